@@ -1,0 +1,70 @@
+import type { Stats } from 'node:fs'
+import type { FileHandle } from 'node:fs/promises'
+import type { OpenFile, WholeFile } from '../files/read.js'
+import type { Representation } from '../http/answer.js'
+import { strongTagFor, tagOfContent, tagOfStat, weakTagFor } from '../http/etag.js'
+import { contentTypeOf, isCompressible, mediaTypeOf } from '../http/media-types.js'
+import type { CompressSettings } from '../options/settings.js'
+import type { Encoding } from './encoders.js'
+
+export interface Variant extends Representation {
+  /** The bytes, or an open handle that whoever got the asset must close. */
+  body: Buffer | FileHandle
+}
+
+/** One version of one file, with all that is worked out once for it. */
+export interface Asset {
+  file: string
+  stat: Stats
+  settled: boolean
+  compressible: boolean
+  plain: Variant
+  /** A promise while the first, quick compression runs. */
+  encoded: Partial<Record<Encoding, Variant | Promise<Variant>>>
+}
+
+export function createAsset(
+  file: string,
+  read: WholeFile | OpenFile,
+  compress: CompressSettings,
+): Asset {
+  const { stat } = read
+  const isWhole = 'bytes' in read
+  const size = isWhole ? read.bytes.length : stat.size
+  const mediaType = mediaTypeOf(file)
+  const modified = Math.floor(stat.mtimeMs / 1000) * 1000
+  return {
+    file,
+    stat,
+    settled: isWhole && read.settled,
+    compressible: size >= compress.threshold && isCompressible(mediaType, compress.types),
+    plain: {
+      body: isWhole ? read.bytes : read.handle,
+      size,
+      etag: isWhole ? tagOfContent(read.bytes) : tagOfStat(stat),
+      contentType: contentTypeOf(mediaType),
+      encoding: undefined,
+      modified,
+      lastModified: new Date(modified).toUTCString(),
+    },
+    encoded: {},
+  }
+}
+
+export function encodedVariant({ plain }: Asset, encoding: Encoding, body: Buffer): Variant {
+  return { ...plain, body, size: body.length, etag: weakTagFor(plain.etag, encoding), encoding }
+}
+
+/** A sidecar's bytes, standing for the file at `path`. */
+export function sidecarVariant({ plain }: Asset, encoding: string, path: string): Variant {
+  const contentType = contentTypeOf(mediaTypeOf(path))
+  return { ...plain, etag: strongTagFor(plain.etag, encoding), contentType, encoding }
+}
+
+export function bytesHeldBy({ plain, encoded }: Asset): number {
+  let bytes = 0
+  for (const variant of new Set([plain, ...Object.values(encoded)])) {
+    if ('size' in variant) bytes += variant.size
+  }
+  return bytes
+}

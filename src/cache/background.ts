@@ -1,0 +1,29 @@
+type Job = (signal: AbortSignal) => Promise<void>
+
+// One queue for the process, so that slow compression takes one thread however many mounts there
+// are. Owners are cached files, which cancel their jobs as they leave: the caches bound the queue.
+const waiting = new Map<object, Job[]>()
+let running: { owner: object; controller: AbortController } | undefined
+
+export function runInBackground(owner: object, job: Job): void {
+  waiting.set(owner, [...(waiting.get(owner) ?? []), job])
+  if (!running) void drain()
+}
+
+export function cancelJobsOf(owner: object): void {
+  waiting.delete(owner)
+  if (running?.owner === owner) running.controller.abort()
+}
+
+async function drain(): Promise<void> {
+  for (const [owner, jobs] of waiting) {
+    waiting.delete(owner)
+    const controller = new AbortController()
+    running = { owner, controller }
+    for (const job of jobs) {
+      // A job only improves on a result that is being served, so a failed one is just dropped.
+      if (!controller.signal.aborted) await job(controller.signal).catch(() => {})
+    }
+  }
+  running = undefined
+}

@@ -1,0 +1,56 @@
+import { Readable, type Transform } from 'node:stream'
+import { pipeline } from 'node:stream/promises'
+import zlib from 'node:zlib'
+
+export type Encoding = 'br' | 'zstd' | 'gzip'
+export type Effort = 'quick' | 'best'
+
+// Input is fed in pieces, since the thread pool cannot be stopped in the middle of one.
+const PIECE_SIZE = 64 * 1024
+const ZSTD_LEVEL = 100
+const { BROTLI_PARAM_QUALITY, BROTLI_PARAM_SIZE_HINT } = zlib.constants
+
+// Node 20 has neither zstd nor its types.
+const { createZstdCompress } = zlib as { createZstdCompress?: (options: object) => Transform }
+
+const LEVELS: Record<Encoding, Record<Effort, number>> = {
+  br: { quick: 4, best: 11 },
+  // Higher zstd levels need a larger window than HTTP allows (RFC 9659).
+  zstd: { quick: 3, best: 19 },
+  gzip: { quick: 4, best: 9 },
+}
+
+export function isAvailable(encoding: Encoding): boolean {
+  return encoding !== 'zstd' || createZstdCompress !== undefined
+}
+
+function createEncoder(encoding: Encoding, level: number, size: number): Transform {
+  if (encoding === 'gzip') return zlib.createGzip({ level })
+  if (encoding === 'zstd' && createZstdCompress) {
+    return createZstdCompress({ params: { [ZSTD_LEVEL]: level }, pledgedSrcSize: size })
+  }
+  const params = { [BROTLI_PARAM_QUALITY]: level, [BROTLI_PARAM_SIZE_HINT]: size }
+  return zlib.createBrotliCompress({ params })
+}
+
+function* piecesOf(bytes: Buffer): Generator<Buffer> {
+  for (let start = 0; start < bytes.length; start += PIECE_SIZE) {
+    yield bytes.subarray(start, start + PIECE_SIZE)
+  }
+}
+
+export async function encode(
+  bytes: Buffer,
+  encoding: Encoding,
+  effort: Effort,
+  signal?: AbortSignal,
+): Promise<Buffer> {
+  const chunks: Buffer[] = []
+  const encoder = createEncoder(encoding, LEVELS[encoding][effort], bytes.length)
+  encoder.on('data', (chunk: Buffer) => chunks.push(chunk))
+  await pipeline(Readable.from(piecesOf(bytes)), encoder, { signal })
+  // Copied to memory of its own, so that the cache holds no more than it counts.
+  const encoded = Buffer.allocUnsafeSlow(chunks.reduce((sum, chunk) => sum + chunk.length, 0))
+  chunks.reduce((offset, chunk) => offset + chunk.copy(encoded, offset), 0)
+  return encoded
+}

@@ -1,0 +1,82 @@
+import type { Stats } from 'node:fs'
+import { readOrOpen } from '../files/read.js'
+import type { StatSource } from '../files/stat-source.js'
+import type { Storage } from '../files/storage.js'
+import { isSameVersion } from '../files/version.js'
+import type { Settings } from '../options/settings.js'
+import { type Asset, createAsset } from './asset.js'
+import type { AssetCache } from './asset-cache.js'
+
+/** Gives the current asset of a file: from the cache where that is certain, else from the disk. */
+export class Store {
+  hits = 0
+  misses = 0
+  readonly #settings: Settings
+  readonly #storage: Storage
+  readonly #stats: StatSource
+  readonly #cache: AssetCache
+  readonly #loads = new Map<string, Promise<Asset | undefined>>()
+
+  constructor(settings: Settings, storage: Storage, stats: StatSource, cache: AssetCache) {
+    this.#settings = settings
+    this.#storage = storage
+    this.#stats = stats
+    this.#cache = cache
+  }
+
+  /** `stat` is what the look-up saw. Nothing means that the file has gone since. */
+  get(file: string, stat: Stats): Asset | Promise<Asset | undefined> {
+    const cached = this.#cache.get(file)
+    if (cached && this.#isCurrent(cached, stat)) {
+      this.hits++
+      return cached
+    }
+    return this.#share(file, stat)
+  }
+
+  #isCurrent(asset: Asset, stat: Stats): boolean {
+    return (asset.settled || this.#stats.trustsForever) && isSameVersion(asset.stat, stat)
+  }
+
+  async #share(file: string, stat: Stats): Promise<Asset | undefined> {
+    if (stat.size > this.#settings.cache.maxFileSize) return this.#load(file, stat)
+
+    // A load that began before this request may have missed a write that its stat cannot show.
+    const earlier = await this.#loads.get(file)?.catch(() => undefined)
+    const isGood = earlier && this.#isCurrent(earlier, stat)
+    const shared = isGood ? earlier : this.#loads.get(file)
+    if (!shared) {
+      const load = this.#load(file, stat).finally(() => this.#loads.delete(file))
+      this.#loads.set(file, load)
+      return load
+    }
+    const asset = await shared
+    // The file has outgrown the cache, and an open handle serves one request only.
+    if (asset && !Buffer.isBuffer(asset.plain.body)) return this.#load(file, stat)
+    this[asset && this.#cache.holds(asset) ? 'hits' : 'misses']++
+    return asset
+  }
+
+  async #load(file: string, seen: Stats): Promise<Asset | undefined> {
+    const { cache, compress } = this.#settings
+    const read = await readOrOpen(this.#storage, file, cache.maxFileSize)
+    if (!read || !isSameVersion(read.stat, seen)) this.#stats.forget(file)
+    const asset = read && createAsset(file, read, compress)
+    if (!asset || !('bytes' in read)) {
+      this.misses++
+      this.#cache.delete(file)
+      return asset
+    }
+
+    // A second look at a young file mostly finds what the first did; its variants stay good.
+    const cached = this.#cache.get(file)
+    if (cached?.plain.etag === asset.plain.etag && isSameVersion(cached.stat, asset.stat)) {
+      this.hits++
+      cached.settled = asset.settled
+      return cached
+    }
+    this.misses++
+    this.#cache.put(asset)
+    return asset
+  }
+}

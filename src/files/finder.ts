@@ -1,0 +1,168 @@
+import type { Stats } from 'node:fs'
+import { posix } from 'node:path'
+import { errors } from '../errors.js'
+import { chooseEncoding } from '../http/negotiate.js'
+import type { Root } from '../options/roots.js'
+import type { SendSettings, Settings } from '../options/settings.js'
+import type { PathGuard } from './path-guard.js'
+import { below, isHidden } from './safe-path.js'
+import type { StatSource } from './stat-source.js'
+
+const SIDECAR_SUFFIXES = { br: '.br', zstd: '.zst', gzip: '.gz', deflate: '.deflate' }
+type SidecarEncoding = keyof typeof SIDECAR_SUFFIXES
+const SIDECAR_ENCODINGS = Object.keys(SIDECAR_SUFFIXES) as SidecarEncoding[]
+// A checkout or a copy writes a sidecar and its source in any order, some seconds apart.
+const SIDECAR_LEEWAY = 60_000
+
+export interface FoundFile {
+  kind: 'file'
+  root: Root
+  /** Below the root, with a leading slash, and without a sidecar's suffix. */
+  path: string
+  /** The absolute name of what is to be read. */
+  file: string
+  stat: Stats
+  /** Set when `file` is a sidecar. */
+  encoding?: string
+}
+
+export interface FoundFolder {
+  kind: 'listing'
+  root: Root
+  /** With a leading and a trailing slash. */
+  path: string
+}
+
+export type Outcome = FoundFile | FoundFolder | { kind: 'redirect' | 'missing'; root?: undefined }
+
+export interface Query {
+  /** A safe path with a leading slash, or '' for the root without one. */
+  path: string
+  send: SendSettings
+  acceptEncoding: string | undefined
+  /** Ranges are of the plain bytes, so a sidecar serves only where it has no source. */
+  wantsRange: boolean
+  redirect: boolean
+}
+
+export const MISSING: Outcome = { kind: 'missing' }
+const REDIRECT: Outcome = { kind: 'redirect' }
+
+/** Decides what a path stands for. It reads no file and no directory, and throws for a 403. */
+export class Finder {
+  readonly #settings: Settings
+  readonly #stats: StatSource
+  readonly #guard: PathGuard
+
+  constructor(settings: Settings, stats: StatSource, guard: PathGuard) {
+    this.#settings = settings
+    this.#stats = stats
+    this.#guard = guard
+  }
+
+  find(query: Query): Outcome {
+    if (this.#isOutOfReach(query.path, query.send)) return MISSING
+    let folderRoot: Root | undefined
+    for (const root of query.send.roots) {
+      const found = query.path.endsWith('/') ? this.#index(root, query) : this.#named(root, query)
+      if (found === 'folder') folderRoot ??= root
+      else if (found) return found
+    }
+    return folderRoot ? this.#folderWithoutIndex(folderRoot, query) : this.#listingByName(query)
+  }
+
+  /** What is at a path, if it is a file or a folder that the link and spelling rules allow. */
+  inspect(root: Root, path: string, file = below(root.folder, path)): Stats | undefined {
+    const stat = this.#stats.stat(file)
+    if (!stat || !(stat.isFile() || (stat.isDirectory() && this.#mayEnter(path)))) return undefined
+    const verdict = this.#guard.judge(root.folder, path, file, stat)
+    if (verdict === 'forbidden') throw new errors.FST_STATIC_FORBIDDEN_PATH()
+    return verdict === 'allowed' ? stat : undefined
+  }
+
+  #mayEnter(folder: string): boolean {
+    return this.#settings.subdirs || folder.length <= 1
+  }
+
+  #isOutOfReach(path: string, { dotfiles, roots }: SendSettings): boolean {
+    if (dotfiles !== 'allow' && isHidden(path)) {
+      if (dotfiles === 'deny') throw new errors.FST_STATIC_FORBIDDEN_PATH()
+      return true
+    }
+    return !this.#settings.subdirs && roots[0]?.given !== undefined && path.includes('/', 1)
+  }
+
+  #named(root: Root, query: Query): Outcome | 'folder' | undefined {
+    const { path, send } = query
+    const file = below(root.folder, path)
+    const stat = this.inspect(root, path, file)
+    if (stat?.isDirectory()) {
+      if (query.redirect) return REDIRECT
+      if (this.#settings.list) return 'folder'
+      return this.#firstFile(root, `${path}/`, send.index, query) ?? this.#extended(root, query)
+    }
+    return this.#represent(root, path, file, stat, query) ?? this.#extended(root, query)
+  }
+
+  #extended(root: Root, query: Query): FoundFile | undefined {
+    const { path, send } = query
+    if (send.extensions.length === 0 || path === '' || posix.extname(path)) return undefined
+    return this.#firstFile(root, path, send.extensions, query)
+  }
+
+  #index(root: Root, query: Query): FoundFile | 'folder' | undefined {
+    const index = this.#firstFile(root, query.path, query.send.index, query)
+    if (index || !this.#settings.list) return index
+    return this.inspect(root, query.path.slice(0, -1))?.isDirectory() ? 'folder' : undefined
+  }
+
+  #firstFile(root: Root, stem: string, endings: string[], query: Query): FoundFile | undefined {
+    for (const ending of endings) {
+      const path = stem + ending
+      if (this.#isOutOfReach(path, query.send)) continue
+      const file = below(root.folder, path)
+      const stat = this.inspect(root, path, file)
+      const found = stat?.isDirectory() ? undefined : this.#represent(root, path, file, stat, query)
+      if (found) return found
+    }
+    return undefined
+  }
+
+  /** The file itself, or the best sidecar of it that the client accepts. */
+  #represent(root: Root, path: string, file: string, stat: Stats | undefined, query: Query) {
+    const source: FoundFile | undefined = stat && { kind: 'file', root, path, file, stat }
+    if (!this.#settings.preCompressed || (source && query.wantsRange)) return source
+    // Something that is there but refused must not come back through its sidecar.
+    if (!source && (path === '' || this.#stats.stat(file))) return undefined
+
+    let untried = SIDECAR_ENCODINGS
+    for (;;) {
+      const encoding = chooseEncoding(query.acceptEncoding, untried)
+      if (!encoding) return source
+      const suffix = SIDECAR_SUFFIXES[encoding]
+      const sidecar = this.inspect(root, path + suffix)
+      if (sidecar?.isFile() && !(stat && sidecar.mtimeMs < stat.mtimeMs - SIDECAR_LEEWAY)) {
+        return { kind: 'file', root, path, file: file + suffix, stat: sidecar, encoding } as const
+      }
+      untried = untried.filter((other) => other !== encoding)
+    }
+  }
+
+  #folderWithoutIndex(root: Root, { path }: Query): FoundFolder {
+    return { kind: 'listing', root, path: path.endsWith('/') ? path : `${path}/` }
+  }
+
+  #listingByName({ path, send }: Query): Outcome {
+    const { list } = this.#settings
+    const [root] = send.roots
+    const cut = path.lastIndexOf('/')
+    if (!list || !root || !list.names.includes(path.slice(cut + 1))) return MISSING
+    const folder = path.slice(0, Math.max(cut, 0))
+    const isFolder = this.inspect(root, folder)?.isDirectory()
+    return isFolder ? { kind: 'listing', root, path: `${folder}/` } : MISSING
+  }
+}
+
+export function isSidecarOf(source: string, file: string): boolean {
+  return Object.values(SIDECAR_SUFFIXES).some((suffix) => file === source + suffix)
+}

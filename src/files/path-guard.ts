@@ -1,0 +1,81 @@
+import type { Stats } from 'node:fs'
+import { join, sep } from 'node:path'
+import type { Settings } from '../options/settings.js'
+import { memo } from './memo.js'
+import { below } from './safe-path.js'
+import { absentOrThrow, type Storage } from './storage.js'
+import { isSameVersion } from './version.js'
+
+const MAX_VERDICTS = 50_000
+const MAX_FOLDERS = 64
+
+export type Verdict = 'allowed' | 'forbidden' | 'missing'
+
+/**
+ * Checks how a path reaches its file: by the spelling that is on the disk, since access rules know
+ * no other, and only through links that `symlinks` allows.
+ */
+export class PathGuard {
+  readonly #storage: Storage
+  readonly #symlinks: Settings['symlinks']
+  readonly #allowed = memo<{ folder: string; stat: Stats }>(MAX_VERDICTS)
+  readonly #folders = memo<{ stat: Stats; names: Set<string> }>(MAX_FOLDERS)
+
+  constructor(storage: Storage, symlinks: Settings['symlinks']) {
+    this.#storage = storage
+    this.#symlinks = symlinks
+  }
+
+  /** `file` is `path` below `folder`, and `stat` is what was just found there. */
+  judge(folder: string, path: string, file: string, stat: Stats): Verdict {
+    const known = this.#allowed.get(file)
+    if (known?.folder === folder) {
+      // A folder can become a link while its files stay as they are, so link rules trust no
+      // verdict that is older than the stat.
+      if (known.stat === stat) return 'allowed'
+      if (this.#symlinks === 'follow' && isSameVersion(known.stat, stat)) return 'allowed'
+    }
+    try {
+      const verdict = this.#trace(folder, path, file)
+      if (verdict === 'allowed') this.#allowed.set(file, { folder, stat })
+      return verdict
+    } catch (error) {
+      return absentOrThrow(error) ?? 'missing'
+    }
+  }
+
+  #trace(folder: string, path: string, file: string): Verdict {
+    const root = this.#storage.realpathSync(folder)
+    if (this.#storage.realpathSync(file) === below(root, path)) return 'allowed'
+
+    let parent = root
+    for (const name of path.split('/').filter(Boolean)) {
+      const spelled = join(parent, name)
+      const real = this.#storage.realpathSync(spelled)
+      if (real !== spelled) {
+        if (!this.#isLinkNamed(parent, name)) return 'forbidden'
+        if (this.#symlinks === 'deny') return 'missing'
+      }
+      parent = real
+    }
+    const isInside = (parent + sep).startsWith(below(root, '/'))
+    return isInside || this.#symlinks === 'follow' ? 'allowed' : 'missing'
+  }
+
+  /** realpath hides a link's own spelling. Where case is ignored, only its folder can tell. */
+  #isLinkNamed(parent: string, name: string): boolean {
+    const link = this.#storage.lstatSync(join(parent, name))
+    if (!link?.isSymbolicLink()) return false
+    const otherCase = name === name.toUpperCase() ? name.toLowerCase() : name.toUpperCase()
+    if (this.#storage.lstatSync(join(parent, otherCase))?.ino !== link.ino) return true
+
+    const stat = this.#storage.statSync(parent)
+    if (!stat) return false
+    let known = this.#folders.get(parent)
+    if (!known || !isSameVersion(known.stat, stat)) {
+      known = { stat, names: new Set(this.#storage.readdirSync(parent)) }
+      this.#folders.set(parent, known)
+    }
+    return known.names.has(name)
+  }
+}

@@ -1,0 +1,20 @@
+import { createHash } from 'node:crypto'
+import type { Stats } from 'node:fs'
+
+export function tagOfContent(bytes: Buffer): string {
+  return `"${createHash('sha256').update(bytes).digest('base64url').slice(0, 27)}"`
+}
+
+export function tagOfStat({ size, mtimeMs }: Stats): string {
+  return `"${size.toString(16)}-${Math.round(mtimeMs * 1000).toString(16)}"`
+}
+
+/** For encoded bytes that never change: a sidecar's. */
+export function strongTagFor(tag: string, encoding: string): string {
+  return `${tag.slice(0, -1)}-${encoding}"`
+}
+
+/** For bytes that we or a hook encode, which differ with the level and the library. */
+export function weakTagFor(tag: string, encoding: string): string {
+  return `W/${strongTagFor(tag, encoding)}`
+}

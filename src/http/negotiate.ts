@@ -1,0 +1,20 @@
+import { negotiate } from '@fastify/accept-negotiator'
+
+/** The offered encoding that the client likes best, or nothing if it prefers the plain bytes. */
+export function chooseEncoding<Name extends string>(
+  acceptEncoding: string | undefined,
+  offered: readonly Name[],
+): Name | undefined {
+  if (!acceptEncoding) return undefined
+  const choice = negotiate(acceptEncoding.toLowerCase(), [...offered, 'identity'])
+  return offered.find((name) => name === choice)
+}
+
+/** A Vary value that has accept-encoding as well as what it had. */
+export function varyOnEncoding(vary: unknown): string {
+  if (!vary) return 'accept-encoding'
+  const names = [vary].flat().join(', ')
+  return /(?:^|,)\s*(?:accept-encoding|\*)\s*(?:,|$)/i.test(names)
+    ? names
+    : `${names}, accept-encoding`
+}

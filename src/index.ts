@@ -1,0 +1,21 @@
+import '../types/fastify.js'
+import { fastifyDepot } from './plugin/plugin.js'
+
+export { errors } from './errors.js'
+export type {
+  FastifyDepotOptions,
+  FastifyDepotOptions as FastifyStaticOptions,
+  ListOptions,
+  SendOptions,
+} from './options/schema.js'
+export { optionsSchema } from './options/schema.js'
+export type {
+  ExtendedInformation,
+  ListDir,
+  ListFile,
+  ListJsonRender,
+  ListRender,
+} from './pages/entries.js'
+export type { Depot, DepotStats } from './plugin/depot.js'
+export { fastifyDepot, fastifyDepot as fastifyStatic }
+export default fastifyDepot

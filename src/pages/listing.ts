@@ -1,0 +1,26 @@
+import type { ListSettings } from '../options/settings.js'
+import { wrongValue } from '../options/validate.js'
+import type { ListDir, ListFile } from './entries.js'
+
+interface Page {
+  type: string
+  body: unknown
+}
+
+/** `asked` is the query's `format`, which wins over the configured one. */
+export function renderListing(
+  { dirs, files }: { dirs: ListDir[]; files: ListFile[] },
+  list: ListSettings,
+  asked: unknown,
+): Page {
+  const format = asked === 'html' || asked === 'json' ? asked : list.format
+  if (format === 'html') {
+    if (!list.render) throw wrongValue('list.render', 'a function to list as HTML', list.render)
+    return { type: 'text/html; charset=utf-8', body: list.render(dirs, files) }
+  }
+  const type = 'application/json; charset=utf-8'
+  if (list.renderJson) return { type, body: list.renderJson(dirs, files) }
+  const show = ({ href: _href, ...entry }: ListDir) =>
+    list.jsonFormat === 'names' ? entry.name : entry
+  return { type, body: { dirs: dirs.map(show), files: files.map(show) } }
+}

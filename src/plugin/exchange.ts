@@ -1,0 +1,46 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { Site } from '../cache/site.js'
+import type { Query } from '../files/finder.js'
+
+/** One request for one path, whether a route or a reply method began it. */
+export interface Exchange extends Query {
+  site: Site
+  request: FastifyRequest
+  reply: FastifyReply
+  /** Whether our own @fastify/compress hook will see the reply. */
+  hasOwnHook: boolean
+  /** Whether the router would have brought this path here too, had the client asked for it. */
+  isRoutedHere?: (path: string) => boolean
+  /** Writes a path the way the caller wrote the one it asked for, for `allowedPath`. */
+  restyle?: (path: string) => string
+  disposition?: string
+}
+
+/** Stays synchronous when the value is at hand: a cache hit never waits for a promise. */
+export function andThen<Value>(
+  value: Value | Promise<Value>,
+  next: (value: Value) => void | Promise<void>,
+): void | Promise<void> {
+  return value instanceof Promise ? value.then(next) : next(value)
+}
+
+/** Hands whatever the work throws, now or later, to Fastify's error handler. */
+export function reportingErrors(reply: FastifyReply, work: () => void | Promise<void>): void {
+  const report = (error: unknown) => {
+    reply.send(error instanceof Error ? error : Object.assign(new Error(String(error)), error))
+  }
+  try {
+    work()?.catch(report)
+  } catch (error) {
+    report(error)
+  }
+}
+
+export function encodingWishes({ headers }: FastifyRequest, send: Query['send']) {
+  return {
+    // x-no-compression is @fastify/compress's way to opt out; a cached file must not differ.
+    acceptEncoding:
+      headers['x-no-compression'] === undefined ? headers['accept-encoding'] : undefined,
+    wantsRange: headers.range !== undefined && send.acceptRanges,
+  }
+}

@@ -1,0 +1,82 @@
+import type { FastifyInstance } from 'fastify'
+import picomatch from 'picomatch'
+import type { Site } from '../cache/site.js'
+import { errors } from '../errors.js'
+import { walk } from '../files/walk.js'
+import { routeAdder, stemOf } from './route.js'
+import { ignoresTrailingSlash, type Params } from './routing.js'
+
+// A name with one of these would be read as a pattern, or would not match its escaped form.
+const AWKWARD = /[*:?#$&+,;=@]/
+const ANY_AWKWARD_NAME = '*'
+
+/** Adds a route for each file that is there now, and for each folder with an index. */
+export async function addFileRoutes(fastify: FastifyInstance, site: Site): Promise<void> {
+  const { prefix, redirect } = site.settings
+  const routerDropsSlash = ignoresTrailingSlash(fastify)
+  if (redirect && routerDropsSlash) {
+    const reason =
+      'cannot be true while "wildcard" is false and the router ignores trailing slashes'
+    throw new errors.FST_STATIC_INVALID_OPTION('redirect', reason)
+  }
+  const add = routeAdder(fastify, site)
+  const stem = stemOf(prefix)
+  const paths = await findPaths(site)
+  // Fastify itself answers a scope's prefix with and without its slash.
+  if (stem === '') paths.delete('')
+
+  for (const [shape, members] of groupByShape(paths)) {
+    const names = shape.split('/')
+    const pattern = names.map((name, depth) =>
+      name === ANY_AWKWARD_NAME ? `:depot${depth}(${exactlyOneOf(members, depth)})` : name,
+    )
+    add({
+      url: stem + pattern.join('/'),
+      pathOf({ params }) {
+        const path = names
+          .map((name, depth) => (params as Params)[`depot${depth}`] ?? name)
+          .join('/')
+        return paths.has(path) ? path : undefined
+      },
+      // A file with a route of ours has none of the app's that would win over it.
+      isRoutedHere: (_request, _urlPath, _asked, chosen) => paths.has(chosen),
+    })
+  }
+}
+
+async function findPaths(site: Site): Promise<Set<string>> {
+  const { send, globIgnore, redirect } = site.settings
+  const isIgnored = picomatch(globIgnore, { dot: true })
+  const paths = new Set<string>()
+  for (const root of send.roots) {
+    for await (const { name, path, stat } of walk(site.tree(root, send.serveDotFiles))) {
+      if (!stat.isFile() || isIgnored(path.slice(1))) continue
+      paths.add(path)
+      if (!send.index.includes(name)) continue
+      const folder = path.slice(0, -name.length)
+      paths.add(folder)
+      if (redirect) paths.add(folder.slice(0, -1))
+    }
+  }
+  return paths
+}
+
+/** The router takes routes that differ only in a parameter's RegExp for one, so those share it. */
+function groupByShape(paths: Set<string>): Map<string, string[]> {
+  const shapes = new Map<string, string[]>()
+  for (const path of paths) {
+    const names = path.split('/').map((name) => (AWKWARD.test(name) ? ANY_AWKWARD_NAME : name))
+    const shape = names.join('/')
+    const members = shapes.get(shape) ?? []
+    members.push(path)
+    shapes.set(shape, members)
+  }
+  return shapes
+}
+
+/** Every character is escaped, so that none means anything to the router's own parser. */
+function exactlyOneOf(paths: string[], depth: number): string {
+  const toEscape = (unit: string) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, '0')}`
+  const names = new Set(paths.map((path) => path.split('/')[depth] ?? ''))
+  return [...names].map((name) => name.replace(/[\s\S]/g, toEscape)).join('|')
+}

@@ -1,0 +1,79 @@
+import { basename, isAbsolute, parse, sep } from 'node:path'
+import contentDisposition from 'content-disposition'
+import type { FastifyInstance, FastifyReply } from 'fastify'
+import type { Site } from '../cache/site.js'
+import { codeOf } from '../files/storage.js'
+import type { SendOptions } from '../options/schema.js'
+import { type SendSettings, withOverrides } from '../options/settings.js'
+import { encodingWishes, reportingErrors } from './exchange.js'
+import { serve } from './serve.js'
+import { splitUrl } from './url.js'
+
+type Second = string | SendOptions | undefined
+
+export function addReplyMethods(fastify: FastifyInstance, site: Site): void {
+  function sendFile(this: FastifyReply, name: string, second?: Second, third?: SendOptions) {
+    const options = typeof second === 'string' ? { ...third, root: second } : (second ?? third)
+    return sendSoon(site, this, name, options)
+  }
+
+  function download(this: FastifyReply, name: string, second?: Second, third?: SendOptions) {
+    const hasName = typeof second === 'string'
+    return sendSoon(site, this, name, hasName ? third : (second ?? third), hasName ? second : name)
+  }
+
+  try {
+    fastify.decorateReply('sendFile', sendFile)
+    fastify.decorateReply('download', download)
+  } catch (error) {
+    // hasReplyDecorator cannot tell this scope's methods from a parent's, which we may override.
+    if (codeOf(error) !== 'FST_ERR_DEC_ALREADY_PRESENT') throw error
+  }
+}
+
+/**
+ * Waits a turn even for a cached file. Otherwise an async handler that forgets to return the reply
+ * would work while the cache is warm, and fail when it is cold.
+ */
+function sendSoon(
+  site: Site,
+  reply: FastifyReply,
+  name: string,
+  options: SendOptions | undefined,
+  saveAs?: string,
+): FastifyReply {
+  setImmediate(reportingErrors, reply, () => {
+    if (reply.sent) {
+      return reply.log.warn('The reply went out before its file: return or await reply.sendFile()')
+    }
+    if (typeof name !== 'string') throw new TypeError(`A file name is a string, got ${typeof name}`)
+    const { settings } = site
+    const target = locate(name, options ? withOverrides(settings, options) : settings.send)
+    return serve({
+      ...target,
+      ...encodingWishes(reply.request, target.send),
+      site,
+      request: reply.request,
+      reply,
+      redirect: settings.redirect && !splitUrl(reply.request.url).path.endsWith('/'),
+      hasOwnHook: false,
+      disposition: saveAs === undefined ? undefined : contentDisposition(basename(saveAs || name)),
+    })
+  })
+  return reply
+}
+
+function locate(name: string, send: SendSettings) {
+  const withSlashes = (path: string) => path.replaceAll(sep, '/')
+  if (send.roots.length === 0 && isAbsolute(name)) {
+    const { root } = parse(name)
+    return {
+      path: `/${withSlashes(name.slice(root.length))}`,
+      send: { ...send, roots: [{ given: undefined, folder: root }] },
+      restyle: (path: string) => root + path.slice(1),
+    }
+  }
+  const path = withSlashes(name).replace(/^\.\/(?!\/)/, '')
+  if (path.startsWith('/')) return { path, send }
+  return { path: `/${path}`, send, restyle: (chosen: string) => chosen.slice(1) }
+}

@@ -1,0 +1,48 @@
+import type { FastifyInstance, FastifyRequest } from 'fastify'
+import { errors } from '../errors.js'
+import type { Settings } from '../options/settings.js'
+
+export type Params = Record<string, string | undefined>
+
+const DOT_SEGMENT = /\/(?:\.|%2e){1,2}(?:\/|$)/i
+const ENCODED_SLASH = /%2f/i
+// $ & + , : ; = @ are legal in a path as they are, yet the router does not decode their escapes.
+const ENCODED_RESERVED = /%(?:2[46bc]|3[abd]|40)/gi
+
+export function plainSpelling(urlPath: string): string {
+  return urlPath.replace(ENCODED_RESERVED, decodeURIComponent)
+}
+
+/** Whether a URL path is a spelling that the app's guarding routes had their chance to match. */
+export function isFairSpelling(request: FastifyRequest, urlPath: string, settings: Settings) {
+  if (DOT_SEGMENT.test(urlPath)) throw new errors.FST_STATIC_FORBIDDEN_PATH()
+  if (!urlPath.includes('%')) return true
+  if (ENCODED_SLASH.test(urlPath)) return false
+  const plain = plainSpelling(urlPath)
+  return plain === urlPath || routesWith(request, plain, request.params as Params, settings)
+}
+
+/** `findRoute` does not say which route it found, but no other route yields our parameters. */
+export function routesWith(
+  request: FastifyRequest,
+  url: string,
+  expected: Params,
+  settings: Settings,
+): boolean {
+  const { host = request.headers[':authority'], 'accept-version': version } = request.headers
+  const constraints = { ...settings.constraints, host, version }
+  const query = { method: request.method, url, constraints }
+  const found = request.server.findRoute(query as Parameters<FastifyInstance['findRoute']>[0])
+  if (!found) return false
+  const names = Object.keys(found.params)
+  return (
+    names.length === Object.keys(expected).length &&
+    names.every((name) => found.params[name] === expected[name])
+  )
+}
+
+export function ignoresTrailingSlash({ initialConfig }: FastifyInstance): boolean {
+  return Boolean(
+    initialConfig.routerOptions?.ignoreTrailingSlash || initialConfig.ignoreTrailingSlash,
+  )
+}

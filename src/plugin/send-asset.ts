@@ -1,0 +1,99 @@
+import type { FastifyReply } from 'fastify'
+import { type Asset, sidecarVariant, type Variant } from '../cache/asset.js'
+import { errors } from '../errors.js'
+import type { FoundFile } from '../files/finder.js'
+import { release } from '../files/read.js'
+import { type Answer, answer } from '../http/answer.js'
+import { varyOnEncoding } from '../http/negotiate.js'
+import {
+  asClientHoldsIt,
+  hasAppCompression,
+  leaveToHook,
+  retagWhenEncoded,
+} from './compress-hook.js'
+import { andThen, type Exchange } from './exchange.js'
+import { payloadFor } from './payload.js'
+
+const FILE_HEADERS = [
+  'cache-control',
+  'content-disposition',
+  'content-encoding',
+  'content-length',
+  'content-range',
+  'content-type',
+  'etag',
+  'last-modified',
+]
+
+/** Keeps an error's body from going out under the headers of the file that it replaces. */
+export function removeFileHeaders(reply: FastifyReply): void {
+  for (const name of FILE_HEADERS) reply.removeHeader(name)
+}
+
+/** Chooses the encoding, and who makes it: a sidecar, our cache or a hook. */
+export function sendAsset(
+  exchange: Exchange,
+  found: FoundFile,
+  asset: Asset,
+): void | Promise<void> {
+  const { site, reply, acceptEncoding } = exchange
+  if (found.encoding) {
+    return write(exchange, asset, sidecarVariant(asset, found.encoding, found.path), false)
+  }
+  if (!asset.compressible || site.settings.compress.encodings.length === 0) {
+    return write(exchange, asset, asset.plain, false)
+  }
+  const isCached = site.cache.holds(asset)
+  if (!isCached || !acceptEncoding || exchange.wantsRange || reply.hasHeader('content-encoding')) {
+    return write(exchange, asset, asset.plain, isCached)
+  }
+  return andThen(site.compressor.variantFor(asset, acceptEncoding), (variant) =>
+    write(exchange, asset, variant, true),
+  )
+}
+
+function write(exchange: Exchange, asset: Asset, chosen: Variant, cacheEncodes: boolean): void {
+  const { site, request, reply, send } = exchange
+  const isPlain = chosen.encoding === undefined
+  const ownHookEncodes = isPlain && asset.compressible && !cacheEncodes && exchange.hasOwnHook
+  const hookMayEncode = ownHookEncodes || (isPlain && hasAppCompression(reply))
+  const varies =
+    site.settings.preCompressed || (asset.compressible && (cacheEncodes || hookMayEncode))
+
+  const isNegotiable = isOpenToConditions(exchange)
+  const variant = hookMayEncode && isNegotiable ? asClientHoldsIt(chosen, request) : chosen
+  const result = answer(isNegotiable ? request.headers : {}, variant, send)
+  try {
+    setHeaders(exchange, asset, result)
+  } catch (error) {
+    if (!Buffer.isBuffer(variant.body)) void release(variant.body)
+    throw error
+  } finally {
+    if (varies) reply.header('vary', varyOnEncoding(reply.getHeader('vary')))
+  }
+  if (hookMayEncode) retagWhenEncoded(reply)
+  if (ownHookEncodes && result.status === 200 && !exchange.wantsRange) leaveToHook(reply)
+  reply.send(payloadFor(reply, asset, variant, result))
+}
+
+/** RFC 9110 13.2.1: a page sent with a status of the handler's own is never a 304 or a 206. */
+function isOpenToConditions({ request: { method }, reply }: Exchange): boolean {
+  return reply.statusCode === 200 && (method === 'GET' || method === 'HEAD')
+}
+
+function setHeaders({ site, reply, disposition }: Exchange, asset: Asset, result: Answer): void {
+  reply.headers(result.headers)
+  if (result.status === 412) throw new errors.FST_DEPOT_PRECONDITION_FAILED()
+  if (result.status === 416) throw new errors.FST_DEPOT_RANGE_NOT_SATISFIABLE()
+  if (result.status !== 200) reply.code(result.status)
+  if (disposition) reply.header('content-disposition', disposition)
+
+  const callback = site.settings.setHeaders
+  if (!callback) return
+  try {
+    callback(Object.assign(reply, { setHeader: reply.header }), asset.file, asset.stat)
+  } catch (error) {
+    removeFileHeaders(reply)
+    throw error
+  }
+}

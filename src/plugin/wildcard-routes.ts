@@ -1,0 +1,38 @@
+import type { FastifyInstance, FastifyRequest } from 'fastify'
+import type { Site } from '../cache/site.js'
+import { encodePath } from '../files/safe-path.js'
+import { type Route, routeAdder, stemOf } from './route.js'
+import { ignoresTrailingSlash, type Params, plainSpelling, routesWith } from './routing.js'
+import { baseOf } from './url.js'
+
+export function addWildcardRoutes(fastify: FastifyInstance, site: Site): void {
+  const { settings } = site
+  const add = routeAdder(fastify, site)
+  const stem = stemOf(settings.prefix)
+  const routerDropsSlash = ignoresTrailingSlash(fastify)
+
+  function pathOf(request: FastifyRequest, urlPath: string): string {
+    const rest = (request.params as Params)['*']
+    const path = rest === undefined ? '' : `/${rest}`
+    return urlPath.endsWith('/') && !path.endsWith('/') ? `${path}/` : path
+  }
+
+  const isRoutedHere: Route['isRoutedHere'] = (request, urlPath, asked, chosen) => {
+    const base = baseOf(urlPath, asked)
+    const reaches = (path: string) => {
+      const rest = routerDropsSlash ? path.slice(1).replace(/\/$/, '') : path.slice(1)
+      if (rest === '') return true
+      const params = { ...(request.params as Params), '*': rest }
+      return routesWith(request, plainSpelling(base + encodePath(path)), params, settings)
+    }
+    // An index that is reached without the slash stands for the folder's own URL too.
+    const skipsSlash = !asked.endsWith('/') && chosen.startsWith(`${asked}/`)
+    return reaches(chosen) && (!skipsSlash || reaches(`${asked}/`))
+  }
+
+  add({ url: `${stem}/*`, pathOf, isRoutedHere })
+  const answersStem = settings.redirect || settings.prefixAvoidTrailingSlash
+  if (answersStem && stem !== '' && !settings.prefix.endsWith('/')) {
+    add({ url: stem, pathOf, isRoutedHere })
+  }
+}
