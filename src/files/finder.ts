@@ -33,7 +33,11 @@ export interface FoundFolder {
   path: string
 }
 
-export type Outcome = FoundFile | FoundFolder | { kind: 'redirect' | 'missing'; root?: undefined }
+export type Outcome =
+  | FoundFile
+  | FoundFolder
+  | { kind: 'redirect'; root: Root; path: string }
+  | { kind: 'missing'; root?: undefined }
 
 export interface Query {
   /** A safe path with a leading slash, or '' for the root without one. */
@@ -46,7 +50,6 @@ export interface Query {
 }
 
 export const MISSING: Outcome = { kind: 'missing' }
-const REDIRECT: Outcome = { kind: 'redirect' }
 
 /** Decides what a path stands for. It reads no file and no directory, and throws for a 403. */
 export class Finder {
@@ -97,7 +100,7 @@ export class Finder {
     const file = below(root.folder, path)
     const stat = this.inspect(root, path, file)
     if (stat?.isDirectory()) {
-      if (query.redirect) return REDIRECT
+      if (query.redirect) return { kind: 'redirect', root, path }
       if (this.#settings.list) return 'folder'
       return this.#firstFile(root, `${path}/`, send.index, query) ?? this.#extended(root, query)
     }

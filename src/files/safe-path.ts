@@ -28,6 +28,11 @@ export function below(folder: string, path: string): string {
   return folder.endsWith(sep) ? folder + tail.slice(1) : folder + tail
 }
 
+/** Whether a path that was asked for without its slash led to something inside that folder. */
+export function skipsSlash(asked: string, chosen: string): boolean {
+  return !asked.endsWith('/') && chosen.startsWith(`${asked}/`) && chosen !== `${asked}/`
+}
+
 export function encodePath(path: string): string {
   return path.split('/').map(encodeURIComponent).join('/')
 }

@@ -6,7 +6,9 @@ export function chooseEncoding<Name extends string>(
   offered: readonly Name[],
 ): Name | undefined {
   if (!acceptEncoding) return undefined
-  const choice = negotiate(acceptEncoding.toLowerCase(), [...offered, 'identity'])
+  // A client that names nothing and takes anything is likeliest to know gzip.
+  const wishes = /^[*,\s]+$/.test(acceptEncoding) ? 'gzip, *;q=0.5' : acceptEncoding.toLowerCase()
+  const choice = negotiate(wishes, [...offered, 'identity'])
   return offered.find((name) => name === choice)
 }
 

@@ -26,7 +26,9 @@ type WithoutDefault = 'root' | 'onFile' | 'allowedPath' | 'setHeaders' | 'constr
 
 /** Checks the options, and puts them in the form that requests use. */
 export function toSettings(options: FastifyDepotOptions, storage: Storage, warn: Warn) {
-  validate(optionsSchema, options, warn)
+  // For the reply methods, @fastify/static reports a wrong onFile only once a file is granted.
+  const onFile = options.serve === false ? undefined : options.onFile
+  validate(optionsSchema, { ...options, onFile }, warn)
   const filled = withDefaults<typeof optionsSchema, WithoutDefault>(optionsSchema, options)
   const send = toSendSettings(options)
   if (filled.serve || options.root !== undefined) checkRoots(send.roots, storage, warn)
@@ -47,7 +49,7 @@ export function withOverrides(settings: Settings, overrides: SendOptions): SendS
       ([key, value]) => value !== undefined && Object.hasOwn(sendSchema.properties, key),
     ),
   )
-  validate(sendSchema, known, () => {})
+  validate(sendSchema, { ...known, onFile: undefined }, () => {})
   return toSendSettings({ ...settings.given, ...known })
 }
 
@@ -57,6 +59,7 @@ function toSendSettings(options: SendOptions) {
   const policy = `public, max-age=${seconds}${filled.immutable ? ', immutable' : ''}`
   return {
     ...filled,
+    onFile: options.onFile,
     roots: toRoots(filled.root),
     index: [filled.index || []].flat(),
     extensions: [filled.extensions || []].flat().map((name) => name.replace(/^\.?/, '.')),
@@ -88,7 +91,8 @@ function toListSettings(
   if (roots.length > 1) throw new errors.FST_STATIC_MULTIROOT_LIST_CONFLICT()
   const list = withDefaults<typeof listSchema, 'render' | 'renderJson'>(listSchema, option)
   if (list.format === 'html' && !list.render) {
-    throw wrongValue('list.render', 'a function when the format is html', list.render)
+    const reason = 'must be a function and is required with html format'
+    throw new errors.FST_STATIC_INVALID_OPTION_VALUE('list.render', reason)
   }
   return list
 }

@@ -6,9 +6,17 @@ import { errors } from '../errors.js'
 
 export type Warn = (message: string) => void
 
+// Programs written for @fastify/static compare these messages whole, so what came is in the cause.
+const FIXED_EXPECTATIONS = new Map([
+  ['list.format', 'json or html'],
+  ['list.names', 'an array'],
+])
+
 export function wrongValue(name: string, expected: string, value: unknown): Error {
   const received = inspect(value, { depth: 1, breakLength: Infinity, maxStringLength: 200 })
-  return new errors.FST_STATIC_INVALID_OPTION_VALUE(name, `must be ${expected}, got ${received}`)
+  const fixed = Array.isArray(value) ? undefined : FIXED_EXPECTATIONS.get(name)
+  const reason = fixed ? `must be ${fixed}` : `must be ${expected}, got ${received}`
+  return new errors.FST_STATIC_INVALID_OPTION_VALUE(name, reason, { cause: `got ${received}` })
 }
 
 /** Throws for a wrong value or a likely misspelling, and warns of any other unknown key. */

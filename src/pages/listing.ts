@@ -1,5 +1,5 @@
+import { errors } from '../errors.js'
 import type { ListSettings } from '../options/settings.js'
-import { wrongValue } from '../options/validate.js'
 import type { ListDir, ListFile } from './entries.js'
 
 interface Page {
@@ -15,7 +15,10 @@ export function renderListing(
 ): Page {
   const format = asked === 'html' || asked === 'json' ? asked : list.format
   if (format === 'html') {
-    if (!list.render) throw wrongValue('list.render', 'a function to list as HTML', list.render)
+    if (!list.render) {
+      const reason = 'must be a function and is required with the URL parameter `format=html`'
+      throw new errors.FST_STATIC_INVALID_OPTION_VALUE('list.render', reason)
+    }
     return { type: 'text/html; charset=utf-8', body: list.render(dirs, files) }
   }
   const type = 'application/json; charset=utf-8'

@@ -30,7 +30,8 @@ export function reportingErrors(reply: FastifyReply, work: () => void | Promise<
     reply.send(error instanceof Error ? error : Object.assign(new Error(String(error)), error))
   }
   try {
-    work()?.catch(report)
+    const result = work()
+    if (result instanceof Promise) result.catch(report)
   } catch (error) {
     report(error)
   }

@@ -1,7 +1,9 @@
+import { sep } from 'node:path'
 import type { FastifyInstance } from 'fastify'
 import picomatch from 'picomatch'
 import type { Site } from '../cache/site.js'
 import { errors } from '../errors.js'
+import { below } from '../files/safe-path.js'
 import { walk } from '../files/walk.js'
 import { routeAdder, stemOf } from './route.js'
 import { ignoresTrailingSlash, type Params } from './routing.js'
@@ -12,14 +14,19 @@ const ANY_AWKWARD_NAME = '*'
 
 /** Adds a route for each file that is there now, and for each folder with an index. */
 export async function addFileRoutes(fastify: FastifyInstance, site: Site): Promise<void> {
-  const { prefix, redirect } = site.settings
+  const { prefix, redirect, send } = site.settings
   const routerDropsSlash = ignoresTrailingSlash(fastify)
   if (redirect && routerDropsSlash) {
     const reason =
       'cannot be true while "wildcard" is false and the router ignores trailing slashes'
     throw new errors.FST_STATIC_INVALID_OPTION('redirect', reason)
   }
-  const add = routeAdder(fastify, site)
+  // In this mode @fastify/static shows allowedPath each root with forward slashes and a last one.
+  const roots = send.roots.map(({ folder }) => ({
+    folder,
+    given: below(folder, '/').replaceAll(sep, '/'),
+  }))
+  const add = routeAdder(fastify, site, { ...send, roots })
   const stem = stemOf(prefix)
   const paths = await findPaths(site)
   // Fastify itself answers a scope's prefix with and without its slash.

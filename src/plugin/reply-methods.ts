@@ -1,8 +1,10 @@
-import { basename, isAbsolute, parse, sep } from 'node:path'
-import contentDisposition from 'content-disposition'
+import { isAbsolute, parse, sep } from 'node:path'
+
 import type { FastifyInstance, FastifyReply } from 'fastify'
 import type { Site } from '../cache/site.js'
+import { assertSafePath } from '../files/safe-path.js'
 import { codeOf } from '../files/storage.js'
+import { attachment } from '../http/disposition.js'
 import type { SendOptions } from '../options/schema.js'
 import { type SendSettings, withOverrides } from '../options/settings.js'
 import { encodingWishes, reportingErrors } from './exchange.js'
@@ -49,6 +51,7 @@ function sendSoon(
     if (typeof name !== 'string') throw new TypeError(`A file name is a string, got ${typeof name}`)
     const { settings } = site
     const target = locate(name, options ? withOverrides(settings, options) : settings.send)
+    assertSafePath(target.path)
     return serve({
       ...target,
       ...encodingWishes(reply.request, target.send),
@@ -57,7 +60,7 @@ function sendSoon(
       reply,
       redirect: settings.redirect && !splitUrl(reply.request.url).path.endsWith('/'),
       hasOwnHook: false,
-      disposition: saveAs === undefined ? undefined : contentDisposition(basename(saveAs || name)),
+      disposition: saveAs === undefined ? undefined : attachment(saveAs || name),
     })
   })
   return reply

@@ -1,5 +1,6 @@
-import type { FastifyInstance, FastifyRequest } from 'fastify'
+import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { Site } from '../cache/site.js'
+import { assertSafePath } from '../files/safe-path.js'
 import { createCompressHook } from './compress-hook.js'
 import { encodingWishes, reportingErrors } from './exchange.js'
 import { isFairSpelling } from './routing.js'
@@ -19,11 +20,22 @@ export function stemOf(prefix: string): string {
   return prefix.replace(/^\/?/, '/').replace(/\/$/, '')
 }
 
+function errorHandler(error: FastifyError, _request: FastifyRequest, reply: FastifyReply): void {
+  // The client has gone: there is nobody to answer, and nothing to log.
+  if (error.code === 'ERR_STREAM_PREMATURE_CLOSE') return void reply.raw.destroy()
+  if (reply.hasHeader('etag') || reply.hasHeader('content-encoding')) removeFileHeaders(reply)
+  throw error
+}
+
 /** Returns the function that adds a GET and HEAD route for this mount. */
-export function routeAdder(fastify: FastifyInstance, site: Site): (route: Route) => void {
+export function routeAdder(
+  fastify: FastifyInstance,
+  site: Site,
+  send = site.settings.send,
+): (route: Route) => void {
   const { settings } = site
   const compressHook = createCompressHook(fastify, settings.compress)
-  const { send, redirect, constraints, logLevel } = settings
+  const { redirect, constraints, logLevel } = settings
   const schema: object = { hide: settings.schemaHide }
 
   return (route) =>
@@ -34,17 +46,14 @@ export function routeAdder(fastify: FastifyInstance, site: Site): (route: Route)
       ...(constraints && { constraints }),
       ...(logLevel && { logLevel }),
       ...(compressHook && { onSend: compressHook }),
-      onError(_request, reply, _error, done) {
-        if (reply.hasHeader('content-length')) removeFileHeaders(reply)
-        done()
-      },
+      errorHandler,
       handler(request, reply) {
         reportingErrors(reply, () => {
-          const urlPath = splitUrl(request.url).path
-          const path = isFairSpelling(request, urlPath, settings)
-            ? route.pathOf(request, urlPath)
-            : undefined
+          const urlPath = splitUrl(request.raw.url ?? '').path
+          const path = route.pathOf(request, urlPath)
           if (path === undefined) return reply.callNotFound()
+          assertSafePath(path)
+          if (!isFairSpelling(request, urlPath, settings)) return reply.callNotFound()
           const { acceptEncoding, wantsRange } = encodingWishes(request, send)
           return serve({
             path,

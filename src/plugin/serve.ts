@@ -1,15 +1,14 @@
 import { errors } from '../errors.js'
 import { type FoundFile, MISSING, type Outcome } from '../files/finder.js'
-import { assertSafePath } from '../files/safe-path.js'
+import { skipsSlash } from '../files/safe-path.js'
 import { isAllowed } from './access.js'
 import { andThen, type Exchange } from './exchange.js'
 import { sendAsset } from './send-asset.js'
 import { sendListing } from './send-listing.js'
 import { splitUrl } from './url.js'
 
-/** Takes a request from its path to its reply. */
+/** Takes a request from its safe path to its reply. */
 export function serve(exchange: Exchange): void | Promise<void> {
-  assertSafePath(exchange.path)
   const outcome = exchange.site.settings.allowedPath ? findAllowed(exchange) : find(exchange)
   return andThen(outcome, (found) => respond(exchange, found))
 }
@@ -30,6 +29,9 @@ async function findAllowed(exchange: Exchange): Promise<Outcome> {
   for (const root of send.roots.slice(1, send.roots.indexOf(found.root) + 1)) {
     if (!(await isAllowed(exchange, path, root))) return MISSING
   }
+  if (skipsSlash(path, found.path) && !(await isAllowed(exchange, `${path}/`, found.root))) {
+    return MISSING
+  }
   return found.path === path || (await isAllowed(exchange, found.path, found.root))
     ? found
     : MISSING
@@ -39,7 +41,8 @@ function respond(exchange: Exchange, found: Outcome): void | Promise<void> {
   switch (found.kind) {
     case 'file': {
       const { onFile } = exchange.send
-      if (!onFile) return load(exchange, found)
+      if (onFile === undefined) return load(exchange, found)
+      if (typeof onFile !== 'function') throw new TypeError('onFile option must be a function')
       return Promise.resolve(onFile(found.file, found.stat)).then(() => load(exchange, found))
     }
     case 'listing':
@@ -47,6 +50,8 @@ function respond(exchange: Exchange, found: Outcome): void | Promise<void> {
     case 'redirect':
       return redirectToFolder(exchange)
     case 'missing':
+      // A backslash is a legal letter on some disks; where it names nothing, it was a separator.
+      if (exchange.path.includes('\\')) throw new errors.FST_STATIC_FORBIDDEN_PATH()
       return exchange.reply.callNotFound()
   }
 }

@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import type { Site } from '../cache/site.js'
-import { encodePath } from '../files/safe-path.js'
+import { encodePath, skipsSlash } from '../files/safe-path.js'
 import { type Route, routeAdder, stemOf } from './route.js'
 import { ignoresTrailingSlash, type Params, plainSpelling, routesWith } from './routing.js'
 import { baseOf } from './url.js'
@@ -11,8 +11,10 @@ export function addWildcardRoutes(fastify: FastifyInstance, site: Site): void {
   const stem = stemOf(settings.prefix)
   const routerDropsSlash = ignoresTrailingSlash(fastify)
 
-  function pathOf(request: FastifyRequest, urlPath: string): string {
-    const rest = (request.params as Params)['*']
+  function pathOf({ params }: FastifyRequest, urlPath: string): string | undefined {
+    // Only the router's own decoding is trusted, so a handler that it did not call finds nothing.
+    if (!params) return undefined
+    const rest = (params as Params)['*']
     const path = rest === undefined ? '' : `/${rest}`
     return urlPath.endsWith('/') && !path.endsWith('/') ? `${path}/` : path
   }
@@ -26,8 +28,7 @@ export function addWildcardRoutes(fastify: FastifyInstance, site: Site): void {
       return routesWith(request, plainSpelling(base + encodePath(path)), params, settings)
     }
     // An index that is reached without the slash stands for the folder's own URL too.
-    const skipsSlash = !asked.endsWith('/') && chosen.startsWith(`${asked}/`)
-    return reaches(chosen) && (!skipsSlash || reaches(`${asked}/`))
+    return reaches(chosen) && (!skipsSlash(asked, chosen) || reaches(`${asked}/`))
   }
 
   add({ url: `${stem}/*`, pathOf, isRoutedHere })
