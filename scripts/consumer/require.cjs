@@ -1,0 +1,12 @@
+const assert = require('node:assert/strict')
+const depot = require('fastify-depot')
+const serve = require('./serve.cjs')
+
+assert.equal(typeof depot, 'function')
+assert.equal(depot.default, depot)
+assert.equal(depot.fastifyDepot, depot)
+assert.equal(depot.fastifyStatic, depot)
+assert.equal(depot.optionsSchema.type, 'object')
+assert.ok(Object.keys(depot.errors).length > 0)
+
+serve(depot)
