@@ -75,7 +75,7 @@ async function overHttp2(port, path, method, headers) {
       session.on('error', reject)
       const stream = session.request({ ':path': path, ':method': method, ...headers })
       const chunks = []
-      let head
+      let head = null
       stream.on('response', (received) => {
         head = received
       })
