@@ -24,8 +24,12 @@ export interface Tree {
 const isForbidden = (error: unknown) => codeOf(error) === 'FST_STATIC_FORBIDDEN_PATH'
 
 export async function namesIn({ storage, root }: Tree, folder: string): Promise<string[]> {
-  const dirents = await storage.readdir(below(root.folder, folder)).catch(absentOrThrow)
-  return (dirents ?? []).map((dirent) => dirent.name).sort()
+  try {
+    const dirents = await storage.readdir(below(root.folder, folder))
+    return dirents.map((dirent) => dirent.name).sort()
+  } catch (error) {
+    return absentOrThrow(error) ?? []
+  }
 }
 
 /** Those of a folder's names that could be served. `folder` ends with a slash. */
