@@ -47,8 +47,11 @@ export async function encode(
 ): Promise<Buffer> {
   const chunks: Buffer[] = []
   const encoder = createEncoder(encoding, LEVELS[encoding][effort], bytes.length)
-  encoder.on('data', (chunk: Buffer) => chunks.push(chunk))
-  await pipeline(Readable.from(piecesOf(bytes)), encoder, { signal })
+  // As the last step, the encoder would count as done when its input ends, before its output has.
+  const collect = async (output: AsyncIterable<Buffer>) => {
+    for await (const chunk of output) chunks.push(chunk)
+  }
+  await pipeline(Readable.from(piecesOf(bytes)), encoder, collect, { signal })
   // Copied to memory of its own, so that the cache holds no more than it counts.
   const encoded = Buffer.allocUnsafeSlow(chunks.reduce((sum, chunk) => sum + chunk.length, 0))
   chunks.reduce((offset, chunk) => offset + chunk.copy(encoded, offset), 0)
