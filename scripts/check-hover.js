@@ -7,6 +7,8 @@ import { optionsSchema } from '../dist/index.js'
 
 /** The path of each option, nested ones included: ['cache'], ['cache', 'maxSize'], ... */
 function optionPaths(schema) {
+  // A titled object stands for a URL or a RegExp; its properties are not options.
+  if (schema.title) return []
   const own = Object.entries(schema.properties ?? {}).flatMap(([name, child]) => [
     [name],
     ...optionPaths(child).map((path) => [name, ...path]),
