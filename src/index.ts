@@ -17,5 +17,7 @@ export type {
   ListRender,
 } from './pages/entries.js'
 export type { Depot, DepotStats } from './plugin/depot.js'
+export type { StatusEvent, StatusListener } from './plugin/events.js'
+export { getFilename, type SentFile } from './plugin/visit.js'
 export { fastifyDepot, fastifyDepot as fastifyStatic }
 export default fastifyDepot

@@ -1,10 +1,11 @@
+import { isUtf8 } from 'node:buffer'
 import type { Stats } from 'node:fs'
 import type { FileHandle } from 'node:fs/promises'
 import type { OpenFile, WholeFile } from '../files/read.js'
 import type { Representation } from '../http/answer.js'
 import { strongTagFor, tagOfContent, tagOfStat, weakTagFor } from '../http/etag.js'
 import { contentTypeOf, isCompressible, mediaTypeOf } from '../http/media-types.js'
-import type { CompressSettings } from '../options/settings.js'
+import type { Settings } from '../options/settings.js'
 import type { Encoding } from './encoders.js'
 
 export interface Variant extends Representation {
@@ -26,12 +27,14 @@ export interface Asset {
 export function createAsset(
   file: string,
   read: WholeFile | OpenFile,
-  compress: CompressSettings,
+  { compress, mimeTypes, charset }: Settings,
 ): Asset {
   const { stat } = read
   const isWhole = 'bytes' in read
   const size = isWhole ? read.bytes.length : stat.size
-  const mediaType = mediaTypeOf(file)
+  const mediaType = mediaTypeOf(file, mimeTypes)
+  // Unlabelled, such a file is decoded by its own BOM or meta tag.
+  const isMislabelled = isWhole && /^utf-?8$/i.test(charset || '') && !isUtf8(read.bytes)
   const modified = Math.floor(stat.mtimeMs / 1000) * 1000
   return {
     file,
@@ -42,7 +45,7 @@ export function createAsset(
       body: isWhole ? read.bytes : read.handle,
       size,
       etag: isWhole ? tagOfContent(read.bytes) : tagOfStat(stat),
-      contentType: contentTypeOf(mediaType),
+      contentType: contentTypeOf(mediaType, !isMislabelled && charset),
       encoding: undefined,
       modified,
       lastModified: new Date(modified).toUTCString(),
@@ -56,8 +59,13 @@ export function encodedVariant({ plain }: Asset, encoding: Encoding, body: Buffe
 }
 
 /** A sidecar's bytes, standing for the file at `path`. */
-export function sidecarVariant({ plain }: Asset, encoding: string, path: string): Variant {
-  const contentType = contentTypeOf(mediaTypeOf(path))
+export function sidecarVariant(
+  { plain }: Asset,
+  encoding: string,
+  path: string,
+  { mimeTypes, charset }: Settings,
+): Variant {
+  const contentType = contentTypeOf(mediaTypeOf(path, mimeTypes), charset)
   return { ...plain, etag: strongTagFor(plain.etag, encoding), contentType, encoding }
 }
 

@@ -2,7 +2,7 @@ import { sep } from 'node:path'
 import { Finder, isSidecarOf } from '../files/finder.js'
 import { PathGuard } from '../files/path-guard.js'
 import { release } from '../files/read.js'
-import { below } from '../files/safe-path.js'
+import { below, isHidden } from '../files/safe-path.js'
 import { StatSource } from '../files/stat-source.js'
 import type { Storage } from '../files/storage.js'
 import { type Tree, walk } from '../files/walk.js'
@@ -34,7 +34,8 @@ export class Site {
   }
 
   tree(root: Root, showsHidden: boolean): Tree {
-    return { storage: this.#storage, finder: this.finder, root, showsHidden }
+    const hides = (path: string) => !showsHidden && isHidden(path, this.settings.wellKnown)
+    return { storage: this.#storage, finder: this.finder, root, hides }
   }
 
   /** Loads files for as long as they fit, so that warming never evicts. */

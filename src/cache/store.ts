@@ -58,10 +58,9 @@ export class Store {
   }
 
   async #load(file: string, seen: Stats): Promise<Asset | undefined> {
-    const { cache, compress } = this.#settings
-    const read = await readOrOpen(this.#storage, file, cache.maxFileSize)
+    const read = await readOrOpen(this.#storage, file, this.#settings.cache.maxFileSize)
     if (!read || !isSameVersion(read.stat, seen)) this.#stats.forget(file)
-    const asset = read && createAsset(file, read, compress)
+    const asset = read && createAsset(file, read, this.#settings)
     if (!asset || !('bytes' in read)) {
       this.misses++
       this.#cache.delete(file)

@@ -88,7 +88,7 @@ export class Finder {
   }
 
   #isOutOfReach(path: string, { dotfiles, roots }: SendSettings): boolean {
-    if (dotfiles !== 'allow' && isHidden(path)) {
+    if (dotfiles !== 'allow' && isHidden(path, this.#settings.wellKnown)) {
       if (dotfiles === 'deny') throw new errors.FST_STATIC_FORBIDDEN_PATH()
       return true
     }
@@ -101,8 +101,11 @@ export class Finder {
     const stat = this.inspect(root, path, file)
     if (stat?.isDirectory()) {
       if (query.redirect) return { kind: 'redirect', root, path }
-      if (this.#settings.list) return 'folder'
-      return this.#firstFile(root, `${path}/`, send.index, query) ?? this.#extended(root, query)
+      const { list } = this.#settings
+      if (typeof list === 'object') return 'folder'
+      const found =
+        this.#firstFile(root, `${path}/`, send.index, query) ?? this.#extended(root, query)
+      return found ?? (list ? 'folder' : undefined)
     }
     return this.#represent(root, path, file, stat, query) ?? this.#extended(root, query)
   }
@@ -159,7 +162,8 @@ export class Finder {
     const { list } = this.#settings
     const [root] = send.roots
     const cut = path.lastIndexOf('/')
-    if (!list || !root || !list.names.includes(path.slice(cut + 1))) return MISSING
+    if (typeof list !== 'object' || !root || !list.names.includes(path.slice(cut + 1)))
+      return MISSING
     const folder = path.slice(0, Math.max(cut, 0))
     const isFolder = this.inspect(root, folder)?.isDirectory()
     return isFolder ? { kind: 'listing', root, path: `${folder}/` } : MISSING

@@ -6,6 +6,7 @@ const MAX_PATH_LENGTH = 4096
 const OTHER_SPELLING = /\/\/|(?:^|\/)\.\.?(?:\/|$)/
 // Windows takes a backslash for a slash and a colon for a stream, and drops a last dot or space.
 const WINDOWS_SPELLING = /[\\:]|[. ](?:\/|$)/
+const WELL_KNOWN = /^\/\.well-known(?:\/|$)/
 const isWindows = sep === '\\'
 
 /** Refuses a decoded path that is not the one spelling of a place below a root. */
@@ -18,8 +19,8 @@ export function assertSafePath(path: string): void {
 }
 
 /** For a path with a leading slash. */
-export function isHidden(path: string): boolean {
-  return path.includes('/.')
+export function isHidden(path: string, wellKnown: boolean): boolean {
+  return path.includes('/.', wellKnown && WELL_KNOWN.test(path) ? 1 : 0)
 }
 
 /** Joins a normalised folder and a safe path with a leading slash, without `path.join`'s cost. */

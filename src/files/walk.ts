@@ -18,7 +18,7 @@ export interface Tree {
   storage: Storage
   finder: Finder
   root: Root
-  showsHidden: boolean
+  hides: (path: string) => boolean
 }
 
 const isForbidden = (error: unknown) => codeOf(error) === 'FST_STATIC_FORBIDDEN_PATH'
@@ -36,8 +36,8 @@ export async function namesIn({ storage, root }: Tree, folder: string): Promise<
 export async function* entriesOf(tree: Tree, folder: string, names: string[]) {
   for (const [count, name] of names.entries()) {
     if (count % ENTRIES_PER_TURN === ENTRIES_PER_TURN - 1) await nextTurn()
-    if (name.startsWith('.') && !tree.showsHidden) continue
     const path = folder + name
+    if (tree.hides(path)) continue
     try {
       const stat = tree.finder.inspect(tree.root, path)
       if (stat) yield { name, path, stat } satisfies Entry

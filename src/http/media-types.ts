@@ -4,21 +4,22 @@ const TEXT = /^text\/|^application\/(?:javascript|json)$/
 const COMPRESSIBLE =
   /^text\/|[/+](?:json|xml|yaml|toml)$|\/(?:javascript|node|wasm|ttf|otf|bmp|x-icon|vnd\.microsoft\.icon|vnd\.ms-fontobject)$/
 
-export function mediaTypeOf(path: string): string {
+/** `overrides` maps lower-case endings, with their dot, to types. */
+export function mediaTypeOf(path: string, overrides: [string, string][] = []): string {
+  const override = overrides.find(([ending]) => path.toLowerCase().endsWith(ending))
   // Given a whole name, mime would take a file called "html" for its extension.
-  return mime.getType(`/${path}`) ?? 'application/octet-stream'
+  return override?.[1] ?? mime.getType(`/${path}`) ?? 'application/octet-stream'
 }
 
-export function contentTypeOf(mediaType: string): string {
-  return TEXT.test(mediaType) ? `${mediaType}; charset=utf-8` : mediaType
+export function contentTypeOf(mediaType: string, charset: string | false): string {
+  const wantsCharset = charset && TEXT.test(mediaType) && !/;\s*charset=/i.test(mediaType)
+  return wantsCharset ? `${mediaType}; charset=${charset}` : mediaType
 }
 
 export function isCompressible(mediaType: string, more: (string | RegExp)[]): boolean {
-  return (
-    COMPRESSIBLE.test(mediaType) ||
-    // search(), unlike test(), keeps no state in a global RegExp.
-    more.some((type) =>
-      typeof type === 'string' ? type === mediaType : mediaType.search(type) >= 0,
-    )
-  )
+  const bare = mediaType.replace(/\s*;.*/, '')
+  // search(), unlike test(), keeps no state in a global RegExp.
+  const isIt = (type: string | RegExp) =>
+    typeof type === 'string' ? type === bare : bare.search(type) >= 0
+  return COMPRESSIBLE.test(bare) || more.some(isIt)
 }

@@ -11,12 +11,3 @@ export function chooseEncoding<Name extends string>(
   const choice = negotiate(wishes, [...offered, 'identity'])
   return offered.find((name) => name === choice)
 }
-
-/** A Vary value that has accept-encoding as well as what it had. */
-export function varyOnEncoding(vary: unknown): string {
-  if (!vary) return 'accept-encoding'
-  const names = [vary].flat().join(', ')
-  return /(?:^|,)\s*(?:accept-encoding|\*)\s*(?:,|$)/i.test(names)
-    ? names
-    : `${names}, accept-encoding`
-}

@@ -2,6 +2,7 @@ import type { Stats } from 'node:fs'
 import { type Static, Type } from '@sinclair/typebox'
 import type { FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import type { ListJsonRender, ListRender } from '../pages/entries.js'
+import type { SentFile } from '../plugin/visit.js'
 
 // Each description stands twice: editors read only the comment, and programs only the schema.
 
@@ -29,6 +30,51 @@ const folder = Type.Union([
   Type.Unsafe<URL>(Type.Object({ href: Type.String() }, { title: 'a file URL' })),
 ])
 const pattern = Type.Unsafe<RegExp>(Type.Object({ source: Type.String() }, { title: 'a RegExp' }))
+
+type HeaderValue = string | number | string[]
+type PerRequest<Value> = (request: FastifyRequest, reply: FastifyReply) => Value
+type HeaderMap = Record<string, HeaderValue | PerRequest<HeaderValue | undefined | null>>
+export type HeadersOption = HeaderMap | PerRequest<HeaderMap | undefined>
+
+const anyFunction = Type.Function([], Type.Unknown())
+const headers = (notes: Notes) =>
+  Type.Optional(
+    Type.Unsafe<HeadersOption>(
+      Type.Union([Type.Record(Type.String(), Type.Unknown()), anyFunction], notes),
+    ),
+  )
+const hook = <Name extends keyof RouteOptions>(notes: Notes) =>
+  Type.Optional(
+    Type.Unsafe<NonNullable<RouteOptions[Name]>>(
+      Type.Union([anyFunction, Type.Array(anyFunction)], notes),
+    ),
+  )
+
+const ruleSchema = Type.Object({
+  /** A glob or a RegExp, for the path of the file chosen. */
+  match: Type.Union([Type.String(), pattern], {
+    description: 'A glob or a RegExp, for the path of the file chosen.',
+  }),
+  /** How long clients may keep the matching files. */
+  maxAge: amount({ description: 'How long clients may keep the matching files.' }),
+  /** Whether Cache-Control says immutable for the matching files. */
+  immutable: flag({ description: 'Whether Cache-Control says immutable for the matching files.' }),
+  /** Headers for the matching files. */
+  headers: headers({ description: 'Headers for the matching files.' }),
+})
+
+const hooksSchema = Type.Object({
+  /** A Fastify onRequest hook, or several. */
+  onRequest: hook<'onRequest'>({ description: 'A Fastify onRequest hook, or several.' }),
+  /** A Fastify preHandler hook, or several. */
+  preHandler: hook<'preHandler'>({ description: 'A Fastify preHandler hook, or several.' }),
+  /** A Fastify onSend hook, or several. */
+  onSend: hook<'onSend'>({ description: 'A Fastify onSend hook, or several.' }),
+  /** A Fastify onResponse hook, or several. */
+  onResponse: hook<'onResponse'>({ description: 'A Fastify onResponse hook, or several.' }),
+  /** A Fastify onError hook, or several. */
+  onError: hook<'onError'>({ description: 'A Fastify onError hook, or several.' }),
+})
 
 export const cacheSchema = Type.Object({
   /** The most bytes that this mount keeps, compressed variants included. */
@@ -226,10 +272,10 @@ export const optionsSchema = Type.Object({
     description: 'Redirects a folder without a trailing slash to the path with one.',
     default: false,
   }),
-  /** Lists folders. Needs a single root. */
+  /** Lists folders. auto is a built-in page; the other forms need a single root. */
   list: Type.Optional(
-    Type.Union([Type.Boolean(), listSchema], {
-      description: 'Lists folders. Needs a single root.',
+    Type.Union([Type.Boolean(), Type.Literal('auto'), listSchema], {
+      description: 'Lists folders. auto is a built-in page; the other forms need a single root.',
       default: false,
     }),
   ),
@@ -296,6 +342,83 @@ export const optionsSchema = Type.Object({
   subdirs: flag({
     description: 'With false, only the files of the top folder are served.',
     default: true,
+  }),
+  /** Serves .well-known at the top of the root while other dotfiles stay hidden. */
+  wellKnown: flag({
+    description: 'Serves .well-known at the top of the root while other dotfiles stay hidden.',
+    default: false,
+  }),
+  /** Media types by extension. They win over the built-in ones. */
+  mimeTypes: Type.Optional(
+    Type.Record(
+      Type.String(),
+      Type.String({ pattern: '^[\\w.+-]+/[\\w.+-]+( *;[ -~]*)?$', title: 'a media type' }),
+      { description: 'Media types by extension. They win over the built-in ones.', default: {} },
+    ),
+  ),
+  /** The charset that text is labelled with, or false for none. */
+  charset: Type.Optional(
+    Type.Union(
+      [
+        Type.String({ pattern: '^[\\w.:+-]+$', title: 'the name of a charset' }),
+        Type.Literal(false),
+      ],
+      {
+        description: 'The charset that text is labelled with, or false for none.',
+        default: 'utf-8',
+      },
+    ),
+  ),
+  /** Headers for every file and listing: fixed, or computed for each request. */
+  headers: headers({
+    description: 'Headers for every file and listing: fixed, or computed for each request.',
+  }),
+  /** Cache policy and headers by path. Later rules win. */
+  rules: Type.Optional(
+    Type.Array(ruleSchema, {
+      description: 'Cache policy and headers by path. Later rules win.',
+      default: [],
+    }),
+  ),
+  /** Turns the decoded path into the one to look up, or answers the request itself. */
+  rewrite: callback<(pathname: string, request: FastifyRequest, reply: FastifyReply) => unknown>({
+    description: 'Turns the decoded path into the one to look up, or answers the request itself.',
+  }),
+  /** A file below the root to send with status 404, or a handler. */
+  notFound: Type.Optional(
+    Type.Union([Type.String(), Type.Unsafe<PerRequest<unknown>>(anyFunction)], {
+      description: 'A file below the root to send with status 404, or a handler.',
+    }),
+  ),
+  /** Sends built-in pages for errors to clients that ask for HTML. */
+  errorPages: flag({
+    description: 'Sends built-in pages for errors to clients that ask for HTML.',
+    default: false,
+  }),
+  /** The file for page navigations that match no file. true means index.html. */
+  spa: Type.Optional(
+    Type.Union([Type.Boolean(), Type.String()], {
+      description: 'The file for page navigations that match no file. true means index.html.',
+      default: false,
+    }),
+  ),
+  /** Fastify hooks for the static routes only. */
+  hooks: Type.Optional(
+    Type.Object(hooksSchema.properties, {
+      description: 'Fastify hooks for the static routes only.',
+      default: {},
+    }),
+  ),
+  /** Called before a file is sent. It may return false for a miss, or answer the request itself. */
+  beforeSend: callback<(request: FastifyRequest, reply: FastifyReply, file: SentFile) => unknown>({
+    description:
+      'Called before a file is sent. It may return false for a miss, or answer the request itself.',
+  }),
+  /** Called once for each response when it is out, with the file if one was sent. */
+  afterSend: callback<
+    (request: FastifyRequest, reply: FastifyReply, file: SentFile | undefined) => unknown
+  >({
+    description: 'Called once for each response when it is out, with the file if one was sent.',
   }),
 })
 

@@ -1,6 +1,10 @@
 import { type Encoding, isAvailable } from '../cache/encoders.js'
 import { errors } from '../errors.js'
+import { assertSafePath } from '../files/safe-path.js'
 import type { Storage } from '../files/storage.js'
+import { cacheControlFor } from '../http/cache-control.js'
+import { toMilliseconds } from './duration.js'
+import { checkFixedHeaders, toRules } from './header-rules.js'
 import { checkRoots, type Root, toRoots } from './roots.js'
 import {
   cacheSchema,
@@ -11,10 +15,8 @@ import {
   type SendOptions,
   sendSchema,
 } from './schema.js'
-import { toBytes, toMilliseconds } from './units.js'
+import { toBytes } from './size.js'
 import { type Filled, validate, type Warn, withDefaults, wrongValue } from './validate.js'
-
-const YEAR = 365 * 24 * 60 * 60 * 1000
 
 export type SendSettings = ReturnType<typeof toSendSettings>
 export type CacheSettings = ReturnType<typeof toCacheSettings>
@@ -22,7 +24,18 @@ export type CompressSettings = ReturnType<typeof toCompressSettings>
 export type ListSettings = Filled<typeof listSchema, 'render' | 'renderJson'>
 export type Settings = ReturnType<typeof toSettings>
 
-type WithoutDefault = 'root' | 'onFile' | 'allowedPath' | 'setHeaders' | 'constraints' | 'logLevel'
+type WithoutDefault =
+  | 'root'
+  | 'onFile'
+  | 'allowedPath'
+  | 'setHeaders'
+  | 'constraints'
+  | 'logLevel'
+  | 'headers'
+  | 'rewrite'
+  | 'notFound'
+  | 'beforeSend'
+  | 'afterSend'
 
 /** Checks the options, and puts them in the form that requests use. */
 export function toSettings(options: FastifyDepotOptions, storage: Storage, warn: Warn) {
@@ -32,13 +45,19 @@ export function toSettings(options: FastifyDepotOptions, storage: Storage, warn:
   const filled = withDefaults<typeof optionsSchema, WithoutDefault>(optionsSchema, options)
   const send = toSendSettings(options)
   if (filled.serve || options.root !== undefined) checkRoots(send.roots, storage, warn)
+  checkFixedHeaders('headers', filled.headers)
+  const { notFound, spa, list } = filled
   return {
     ...filled,
     given: options,
     send,
     cache: toCacheSettings(filled.cache),
     compress: toCompressSettings(filled.compress),
-    list: filled.list && toListSettings(filled.list, send.roots),
+    list: list === 'auto' ? list : list && toListSettings(list, send.roots),
+    rules: toRules(filled.rules),
+    mimeTypes: toEndings(filled.mimeTypes),
+    notFound: typeof notFound === 'string' ? toFilePath('notFound', notFound) : notFound,
+    spa: spa !== false && toFilePath('spa', spa === true ? 'index.html' : spa),
   }
 }
 
@@ -55,8 +74,7 @@ export function withOverrides(settings: Settings, overrides: SendOptions): SendS
 
 function toSendSettings(options: SendOptions) {
   const filled = withDefaults<typeof sendSchema, 'root' | 'onFile'>(sendSchema, options)
-  const seconds = Math.floor(Math.min(toMilliseconds('maxAge', filled.maxAge), YEAR) / 1000)
-  const policy = `public, max-age=${seconds}${filled.immutable ? ', immutable' : ''}`
+  const maxAge = toMilliseconds('maxAge', filled.maxAge)
   return {
     ...filled,
     onFile: options.onFile,
@@ -64,7 +82,8 @@ function toSendSettings(options: SendOptions) {
     index: [filled.index || []].flat(),
     extensions: [filled.extensions || []].flat().map((name) => name.replace(/^\.?/, '.')),
     dotfiles: options.dotfiles ?? (filled.serveDotFiles ? 'allow' : filled.dotfiles),
-    cacheControl: filled.cacheControl ? policy : undefined,
+    maxAge,
+    cacheControl: filled.cacheControl ? cacheControlFor(maxAge, filled.immutable) : undefined,
   }
 }
 
@@ -85,7 +104,7 @@ function toCompressSettings(option: NonNullable<FastifyDepotOptions['compress']>
 }
 
 function toListSettings(
-  option: Exclude<FastifyDepotOptions['list'], false | undefined>,
+  option: Exclude<FastifyDepotOptions['list'], false | 'auto' | undefined>,
   roots: Root[],
 ): ListSettings {
   if (roots.length > 1) throw new errors.FST_STATIC_MULTIROOT_LIST_CONFLICT()
@@ -95,4 +114,25 @@ function toListSettings(
     throw new errors.FST_STATIC_INVALID_OPTION_VALUE('list.render', reason)
   }
   return list
+}
+
+/** Longest first, so that "tar.gz" wins over "gz". */
+function toEndings(types: Record<string, string>): [string, string][] {
+  return Object.entries(types)
+    .map(([extension, type]): [string, string] => [
+      extension.replace(/^\.?/, '.').toLowerCase(),
+      type,
+    ])
+    .sort(([a], [b]) => b.length - a.length)
+}
+
+function toFilePath(option: string, name: string): string {
+  const path = name.replace(/^(?:\.?\/)?/, '/')
+  try {
+    assertSafePath(path)
+    if (!path.endsWith('/')) return path
+  } catch {
+    // Reported below, under the option's name.
+  }
+  throw wrongValue(option, 'the name of a file below the root', name)
 }

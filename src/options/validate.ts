@@ -32,6 +32,14 @@ function validateValue(schema: TSchema, value: unknown, name: string, warn: Warn
   const group = choices(schema).find((choice) => KindGuard.IsObject(choice) && !choice.title)
   if (KindGuard.IsObject(group) && value && typeof value === 'object' && !Array.isArray(value)) {
     validate(group, value, warn, `${name}.`)
+  } else if (
+    KindGuard.IsArray(schema) &&
+    KindGuard.IsObject(schema.items) &&
+    Array.isArray(value)
+  ) {
+    for (const [index, item] of value.entries()) {
+      validateValue(schema.items, item, `${name}[${index}]`, warn)
+    }
   } else if (!Value.Check(schema, value === Infinity ? Number.MAX_SAFE_INTEGER : value)) {
     throw wrongValue(name, describe(schema), value)
   }
@@ -60,6 +68,10 @@ function describe(schema: TSchema): string {
   if (KindGuard.IsLiteral(schema)) return inspect(schema.const)
   if (KindGuard.IsArray(schema)) {
     return `${schema.minItems ? 'a non-empty' : 'an'} array (each ${describe(schema.items)})`
+  }
+  if (KindGuard.IsRecord(schema)) {
+    const title = Object.values(schema.patternProperties)[0]?.title
+    if (title) return `an object (each value ${title})`
   }
   const type = String(schema.type).toLowerCase()
   const bound = schema.minimum === undefined ? '' : ` of at least ${schema.minimum}`

@@ -1,10 +1,16 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Site } from '../cache/site.js'
 import type { Query } from '../files/finder.js'
+import type { Visit } from './visit.js'
 
 /** One request for one path, whether a route or a reply method began it. */
 export interface Exchange extends Query {
   site: Site
+  visit: Visit
+  /** The URL's own path below the prefix, before any rewriting. Unset for a reply method. */
+  asked?: string
+  /** Set for a file that stands in for a missing one. */
+  fallback?: 'shell' | 'notFound'
   request: FastifyRequest
   reply: FastifyReply
   /** Whether our own @fastify/compress hook will see the reply. */

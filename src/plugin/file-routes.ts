@@ -5,16 +5,18 @@ import type { Site } from '../cache/site.js'
 import { errors } from '../errors.js'
 import { below } from '../files/safe-path.js'
 import { walk } from '../files/walk.js'
-import { routeAdder, stemOf } from './route.js'
+import { type Route, routeAdder, stemOf } from './route.js'
 import { ignoresTrailingSlash, type Params } from './routing.js'
+import type { Mount } from './visit.js'
 
 // A name with one of these would be read as a pattern, or would not match its escaped form.
 const AWKWARD = /[*:?#$&+,;=@]/
 const ANY_AWKWARD_NAME = '*'
 
 /** Adds a route for each file that is there now, and for each folder with an index. */
-export async function addFileRoutes(fastify: FastifyInstance, site: Site): Promise<void> {
-  const { prefix, redirect, send } = site.settings
+export async function addFileRoutes(fastify: FastifyInstance, mount: Mount): Promise<void> {
+  const { site } = mount
+  const { prefix, redirect, send, spa, notFound, errorPages, rewrite } = site.settings
   const routerDropsSlash = ignoresTrailingSlash(fastify)
   if (redirect && routerDropsSlash) {
     const reason =
@@ -26,11 +28,18 @@ export async function addFileRoutes(fastify: FastifyInstance, site: Site): Promi
     folder,
     given: below(folder, '/').replaceAll(sep, '/'),
   }))
-  const add = routeAdder(fastify, site, { ...send, roots })
+  const add = routeAdder(fastify, mount, { ...send, roots })
   const stem = stemOf(prefix)
   const paths = await findPaths(site)
   // Fastify itself answers a scope's prefix with and without its slash.
   if (stem === '') paths.delete('')
+
+  // A file with a route of ours has none of the app's that would win over it.
+  const isRoutedHere: Route['isRoutedHere'] = (_request, _url, _asked, chosen) => paths.has(chosen)
+  if (spa || notFound || errorPages || rewrite) {
+    const pathOf: Route['pathOf'] = ({ params }) => `/${(params as Params)['*']}`
+    add({ url: `${stem}/*`, pathOf, isRoutedHere, isCatchAll: true })
+  }
 
   for (const [shape, members] of groupByShape(paths)) {
     const names = shape.split('/')
@@ -45,8 +54,7 @@ export async function addFileRoutes(fastify: FastifyInstance, site: Site): Promi
           .join('/')
         return paths.has(path) ? path : undefined
       },
-      // A file with a route of ours has none of the app's that would win over it.
-      isRoutedHere: (_request, _urlPath, _asked, chosen) => paths.has(chosen),
+      isRoutedHere,
     })
   }
 }

@@ -7,9 +7,11 @@ import { toSettings } from '../options/settings.js'
 import { joinDepot } from './depot.js'
 import { addFileRoutes } from './file-routes.js'
 import { addReplyMethods } from './reply-methods.js'
+import { addSendHook } from './send-hook.js'
+import { prepareVisits } from './visit.js'
 import { addWildcardRoutes } from './wildcard-routes.js'
 
-async function mount(
+async function register(
   fastify: FastifyInstance,
   options: FastifyDepotOptions & { [storageKey]?: Storage },
 ): Promise<void> {
@@ -21,10 +23,12 @@ async function mount(
   const site = new Site(settings, storage, warn)
   fastify.addHook('onClose', async () => site.close())
 
-  joinDepot(fastify, site)
-  if (settings.decorateReply) addReplyMethods(fastify, site)
-  if (settings.serve && settings.wildcard) addWildcardRoutes(fastify, site)
-  else if (settings.serve) await addFileRoutes(fastify, site)
+  const mount = joinDepot(fastify, site)
+  prepareVisits(fastify)
+  addSendHook(fastify, settings)
+  if (settings.decorateReply) addReplyMethods(fastify, mount)
+  if (settings.serve && settings.wildcard) addWildcardRoutes(fastify, mount)
+  else if (settings.serve) await addFileRoutes(fastify, mount)
   if (settings.cache.warm) await site.warm()
 }
 
@@ -32,7 +36,7 @@ async function mount(
  * Serves static files from memory, compressed once and never stale.
  * @example app.register(fastifyDepot, { root: '/srv/site', prefix: '/assets/' })
  */
-export const fastifyDepot = fastifyPlugin(mount, {
+export const fastifyDepot = fastifyPlugin(register, {
   name: 'fastify-depot',
   fastify: '5.x',
 }) as FastifyPluginAsync<FastifyDepotOptions, RawServerBase>

@@ -1,7 +1,6 @@
 import { isAbsolute, parse, sep } from 'node:path'
 
 import type { FastifyInstance, FastifyReply } from 'fastify'
-import type { Site } from '../cache/site.js'
 import { assertSafePath } from '../files/safe-path.js'
 import { codeOf } from '../files/storage.js'
 import { attachment } from '../http/disposition.js'
@@ -10,18 +9,19 @@ import { type SendSettings, withOverrides } from '../options/settings.js'
 import { encodingWishes, reportingErrors } from './exchange.js'
 import { serve } from './serve.js'
 import { splitUrl } from './url.js'
+import { beginVisit, type Mount } from './visit.js'
 
 type Second = string | SendOptions | undefined
 
-export function addReplyMethods(fastify: FastifyInstance, site: Site): void {
+export function addReplyMethods(fastify: FastifyInstance, mount: Mount): void {
   function sendFile(this: FastifyReply, name: string, second?: Second, third?: SendOptions) {
     const options = typeof second === 'string' ? { ...third, root: second } : (second ?? third)
-    return sendSoon(site, this, name, options)
+    return sendSoon(mount, this, name, options)
   }
 
   function download(this: FastifyReply, name: string, second?: Second, third?: SendOptions) {
     const hasName = typeof second === 'string'
-    return sendSoon(site, this, name, hasName ? third : (second ?? third), hasName ? second : name)
+    return sendSoon(mount, this, name, hasName ? third : (second ?? third), hasName ? second : name)
   }
 
   try {
@@ -38,12 +38,15 @@ export function addReplyMethods(fastify: FastifyInstance, site: Site): void {
  * would work while the cache is warm, and fail when it is cold.
  */
 function sendSoon(
-  site: Site,
+  mount: Mount,
   reply: FastifyReply,
   name: string,
   options: SendOptions | undefined,
   saveAs?: string,
 ): FastifyReply {
+  const { site } = mount
+  const visit = beginVisit(mount, reply.request, reply)
+  visit.fileCalls++
   setImmediate(reportingErrors, reply, () => {
     if (reply.sent) {
       return reply.log.warn('The reply went out before its file: return or await reply.sendFile()')
@@ -56,6 +59,7 @@ function sendSoon(
       ...target,
       ...encodingWishes(reply.request, target.send),
       site,
+      visit,
       request: reply.request,
       reply,
       redirect: settings.redirect && !splitUrl(reply.request.url).path.endsWith('/'),

@@ -1,15 +1,24 @@
-import type { FastifyError, FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import type { Site } from '../cache/site.js'
+import type {
+  FastifyError,
+  FastifyInstance,
+  FastifyReply,
+  FastifyRequest,
+  onRequestHookHandler,
+} from 'fastify'
 import { assertSafePath } from '../files/safe-path.js'
 import { createCompressHook } from './compress-hook.js'
-import { encodingWishes, reportingErrors } from './exchange.js'
+import { type Exchange, encodingWishes, reportingErrors } from './exchange.js'
+import { serveRewritten } from './rewrite.js'
 import { isFairSpelling } from './routing.js'
 import { removeFileHeaders } from './send-asset.js'
-import { serve } from './serve.js'
+import { miss, serve, serveIfRouted } from './serve.js'
 import { splitUrl } from './url.js'
+import { beginVisit, type Mount } from './visit.js'
 
 export interface Route {
   url: string
+  /** Gets what `wildcard: false` found no file for, so its paths are not to be served as asked. */
+  isCatchAll?: boolean
   /** The decoded path below the prefix, or nothing for a 404. */
   pathOf(request: FastifyRequest, urlPath: string): string | undefined
   isRoutedHere(request: FastifyRequest, urlPath: string, asked: string, chosen: string): boolean
@@ -30,12 +39,21 @@ function errorHandler(error: FastifyError, _request: FastifyRequest, reply: Fast
 /** Returns the function that adds a GET and HEAD route for this mount. */
 export function routeAdder(
   fastify: FastifyInstance,
-  site: Site,
-  send = site.settings.send,
+  mount: Mount,
+  send = mount.site.settings.send,
 ): (route: Route) => void {
+  const { site } = mount
   const { settings } = site
   const compressHook = createCompressHook(fastify, settings.compress)
   const { redirect, constraints, logLevel } = settings
+  const { hooks } = settings
+  const onSend = [hooks.onSend ?? [], compressHook ?? []].flat()
+  const begin: onRequestHookHandler = (request, reply, done) => {
+    beginVisit(mount, request, reply)
+    done()
+  }
+  // A hook may answer before the handler, and that is an answer of this mount too.
+  const onRequest = hooks.onRequest || hooks.preHandler ? [begin, hooks.onRequest ?? []].flat() : []
   const schema: object = { hide: settings.schemaHide }
 
   return (route) =>
@@ -45,18 +63,25 @@ export function routeAdder(
       schema,
       ...(constraints && { constraints }),
       ...(logLevel && { logLevel }),
-      ...(compressHook && { onSend: compressHook }),
+      // Copies, since other plugins add their hooks to a route's arrays.
+      onRequest: [...onRequest],
+      onSend: [...onSend],
+      preHandler: [hooks.preHandler ?? []].flat(),
+      onResponse: [hooks.onResponse ?? []].flat(),
+      onError: [hooks.onError ?? []].flat(),
       errorHandler,
       handler(request, reply) {
         reportingErrors(reply, () => {
           const urlPath = splitUrl(request.raw.url ?? '').path
           const path = route.pathOf(request, urlPath)
           if (path === undefined) return reply.callNotFound()
+          const visit = beginVisit(mount, request, reply)
           assertSafePath(path)
-          if (!isFairSpelling(request, urlPath, settings)) return reply.callNotFound()
           const { acceptEncoding, wantsRange } = encodingWishes(request, send)
-          return serve({
+          const exchange: Exchange = {
             path,
+            asked: path,
+            visit,
             send,
             acceptEncoding,
             wantsRange,
@@ -66,7 +91,10 @@ export function routeAdder(
             redirect,
             hasOwnHook: compressHook !== undefined,
             isRoutedHere: (chosen) => route.isRoutedHere(request, urlPath, path, chosen),
-          })
+          }
+          if (!isFairSpelling(request, urlPath, settings)) return miss(exchange)
+          if (settings.rewrite) return serveRewritten(exchange, settings.rewrite)
+          return route.isCatchAll ? serveIfRouted(exchange) : serve(exchange)
         })
       },
     })

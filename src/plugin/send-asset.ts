@@ -4,15 +4,16 @@ import { errors } from '../errors.js'
 import type { FoundFile } from '../files/finder.js'
 import { release } from '../files/read.js'
 import { type Answer, answer } from '../http/answer.js'
-import { varyOnEncoding } from '../http/negotiate.js'
 import {
   asClientHoldsIt,
   hasAppCompression,
   leaveToHook,
   retagWhenEncoded,
 } from './compress-hook.js'
+import { applyHeadersOption, applyRules, hasCustomHeaders } from './custom-headers.js'
 import { andThen, type Exchange } from './exchange.js'
 import { payloadFor } from './payload.js'
+import { addVary, varyOnNavigation } from './vary.js'
 
 const FILE_HEADERS = [
   'cache-control',
@@ -38,22 +39,34 @@ export function sendAsset(
 ): void | Promise<void> {
   const { site, reply, acceptEncoding } = exchange
   if (found.encoding) {
-    return write(exchange, asset, sidecarVariant(asset, found.encoding, found.path), false)
+    return write(
+      exchange,
+      found,
+      asset,
+      sidecarVariant(asset, found.encoding, found.path, site.settings),
+      false,
+    )
   }
   if (!asset.compressible || site.settings.compress.encodings.length === 0) {
-    return write(exchange, asset, asset.plain, false)
+    return write(exchange, found, asset, asset.plain, false)
   }
   const isCached = site.cache.holds(asset)
   if (!isCached || !acceptEncoding || exchange.wantsRange || reply.hasHeader('content-encoding')) {
-    return write(exchange, asset, asset.plain, isCached)
+    return write(exchange, found, asset, asset.plain, isCached)
   }
   return andThen(site.compressor.variantFor(asset, acceptEncoding), (variant) =>
-    write(exchange, asset, variant, true),
+    write(exchange, found, asset, variant, true),
   )
 }
 
-function write(exchange: Exchange, asset: Asset, chosen: Variant, cacheEncodes: boolean): void {
-  const { site, request, reply, send } = exchange
+function write(
+  exchange: Exchange,
+  found: FoundFile,
+  asset: Asset,
+  chosen: Variant,
+  cacheEncodes: boolean,
+): void {
+  const { site, request, reply, send, visit } = exchange
   const isPlain = chosen.encoding === undefined
   const ownHookEncodes = isPlain && asset.compressible && !cacheEncodes && exchange.hasOwnHook
   const hookMayEncode = ownHookEncodes || (isPlain && hasAppCompression(reply))
@@ -64,13 +77,14 @@ function write(exchange: Exchange, asset: Asset, chosen: Variant, cacheEncodes: 
   const variant = hookMayEncode && isNegotiable ? asClientHoldsIt(chosen, request) : chosen
   const result = answer(isNegotiable ? request.headers : {}, variant, send)
   try {
-    setHeaders(exchange, asset, result)
+    setHeaders(exchange, result)
+    if (!hasCustomHeaders(site.settings)) customise(exchange, found, asset, varies)
+    else visit.applyHeaders = () => customise(exchange, found, asset, varies)
   } catch (error) {
     if (!Buffer.isBuffer(variant.body)) void release(variant.body)
     throw error
-  } finally {
-    if (varies) reply.header('vary', varyOnEncoding(reply.getHeader('vary')))
   }
+  visit.sent = found
   if (hookMayEncode) retagWhenEncoded(reply)
   if (ownHookEncodes && result.status === 200 && !exchange.wantsRange) leaveToHook(reply)
   reply.send(payloadFor(reply, asset, variant, result))
@@ -81,19 +95,28 @@ function isOpenToConditions({ request: { method }, reply }: Exchange): boolean {
   return reply.statusCode === 200 && (method === 'GET' || method === 'HEAD')
 }
 
-function setHeaders({ site, reply, disposition }: Exchange, asset: Asset, result: Answer): void {
+function setHeaders({ reply, disposition }: Exchange, result: Answer): void {
   reply.headers(result.headers)
   if (result.status === 412) throw new errors.FST_DEPOT_PRECONDITION_FAILED()
   if (result.status === 416) throw new errors.FST_DEPOT_RANGE_NOT_SATISFIABLE()
   if (result.status !== 200) reply.code(result.status)
   if (disposition) reply.header('content-disposition', disposition)
+}
 
-  const callback = site.settings.setHeaders
-  if (!callback) return
+/** Applies the user's header options in their order. None of them can drop a needed Vary. */
+function customise(exchange: Exchange, found: FoundFile, asset: Asset, varies: boolean): void {
+  const { site, reply, fallback } = exchange
+  const { headers, setHeaders: callback } = site.settings
   try {
-    callback(Object.assign(reply, { setHeader: reply.header }), asset.file, asset.stat)
+    if (headers) applyHeadersOption(reply, headers)
+    applyRules(exchange, found.path)
+    // A stand-in that was kept for long would hide the next release, or the file once it is there.
+    if (fallback) reply.header('cache-control', 'no-cache')
+    callback?.(Object.assign(reply, { setHeader: reply.header }), asset.file, asset.stat)
   } catch (error) {
     removeFileHeaders(reply)
     throw error
   }
+  if (varies) addVary(reply, 'accept-encoding')
+  if (fallback === 'shell') varyOnNavigation(reply)
 }

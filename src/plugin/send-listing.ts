@@ -1,35 +1,72 @@
 import type { FoundFolder } from '../files/finder.js'
 import type { Entry } from '../files/walk.js'
-import { varyOnEncoding } from '../http/negotiate.js'
-import { readListing } from '../pages/entries.js'
+import { asksForHtml } from '../http/navigation.js'
+import type { Root } from '../options/roots.js'
+import { arrange } from '../pages/arrange.js'
+import { autoHtml, autoJson, type Place } from '../pages/auto-listing.js'
+import { type ListFile, readListing } from '../pages/entries.js'
+import type { Page } from '../pages/layout.js'
 import { renderListing } from '../pages/listing.js'
 import { isAllowed } from './access.js'
 import { leaveToHook } from './compress-hook.js'
+import { applyHeadersOption } from './custom-headers.js'
 import type { Exchange } from './exchange.js'
 import { baseOf, splitUrl } from './url.js'
+import { addVary } from './vary.js'
+
+type UrlQuery = Record<string, unknown>
 
 export async function sendListing(exchange: Exchange, { root, path }: FoundFolder): Promise<void> {
-  const { site, request, reply, send, isRoutedHere } = exchange
-  const { list, prefix } = site.settings
-  if (!list) return reply.callNotFound()
-
+  const { site, request, reply, visit, asked } = exchange
+  const { list, prefix, headers, compress } = site.settings
   // On the app's own route, the URL says nothing of where the files are mounted.
-  const base = isRoutedHere ? baseOf(splitUrl(request.url).path, exchange.path) : prefix
-  const listing = await readListing(site.tree(root, send.dotfiles === 'allow'), {
+  const base = asked === undefined ? prefix : baseOf(splitUrl(request.url).path, asked)
+  const place = {
     folder: path,
     base: base.replace(/^\/*/, '/').replace(/\/$/, '').replaceAll('\\', '%5C'),
-    extended: list.extendedFolderInfo,
-    isVisible: (entry: Entry) => isAllowed(exchange, entry.path, root),
-  })
-  const { type, body } = renderListing(
-    listing,
-    list,
-    (request.query as { format?: unknown }).format,
-  )
-  const text = typeof body === 'string' ? body : JSON.stringify(body ?? null)
-  if (exchange.hasOwnHook && Buffer.byteLength(text) >= site.settings.compress.threshold) {
-    reply.header('vary', varyOnEncoding(reply.getHeader('vary')))
-    leaveToHook(reply)
   }
-  reply.type(type).send(text)
+  const query = request.query as UrlQuery
+  const page =
+    typeof list === 'object'
+      ? renderListing(
+          await read(exchange, root, place, list.extendedFolderInfo),
+          list,
+          query.format,
+        )
+      : await autoPage(exchange, place, query)
+
+  const isCompressed = exchange.hasOwnHook && Buffer.byteLength(page.body) >= compress.threshold
+  const finish = () => {
+    applyHeadersOption(reply, headers)
+    reply.headers(page.headers)
+    if (list === 'auto') addVary(reply, 'accept')
+    if (isCompressed) addVary(reply, 'accept-encoding')
+  }
+  if (headers) visit.applyHeaders = finish
+  else finish()
+  if (isCompressed) leaveToHook(reply)
+  reply.send(page.body)
+}
+
+function read(exchange: Exchange, root: Root, place: Place, extended: boolean) {
+  const isVisible = async ({ path, stat }: Entry) => {
+    const target = stat.isDirectory() ? `${path}/` : path
+    return exchange.isRoutedHere?.(target) !== false && (await isAllowed(exchange, target, root))
+  }
+  const tree = exchange.site.tree(root, exchange.send.dotfiles === 'allow')
+  return readListing(tree, { ...place, extended, isVisible })
+}
+
+/** One listing of all roots. As in a request, the first root that has a name wins. */
+async function autoPage(exchange: Exchange, place: Place, query: UrlQuery): Promise<Page> {
+  const byName = new Map<string, ListFile>()
+  for (const root of exchange.send.roots) {
+    if (!exchange.site.finder.inspect(root, place.folder.slice(0, -1))?.isDirectory()) continue
+    if (!(await isAllowed(exchange, place.folder, root))) continue
+    const { dirs, files } = await read(exchange, root, place, false)
+    for (const entry of dirs.concat(files))
+      if (!byName.has(entry.name)) byName.set(entry.name, entry)
+  }
+  const listing = await arrange([...byName.values()], query)
+  return asksForHtml(exchange.request.headers) ? autoHtml(listing, place) : autoJson(listing, place)
 }

@@ -1,16 +1,76 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
 import { errors } from '../errors.js'
 import { type FoundFile, MISSING, type Outcome } from '../files/finder.js'
 import { skipsSlash } from '../files/safe-path.js'
+import { isNavigation } from '../http/navigation.js'
+import type { Root } from '../options/roots.js'
 import { isAllowed } from './access.js'
 import { andThen, type Exchange } from './exchange.js'
 import { sendAsset } from './send-asset.js'
+import { errorPageFor } from './send-hook.js'
 import { sendListing } from './send-listing.js'
 import { splitUrl } from './url.js'
+import { ANSWERED, unlessAnswered } from './user-callback.js'
+import { varyOnNavigation } from './vary.js'
+import { toSentFile } from './visit.js'
 
 /** Takes a request from its safe path to its reply. */
 export function serve(exchange: Exchange): void | Promise<void> {
+  noteTarget(exchange, exchange.send.roots[0], exchange.path)
   const outcome = exchange.site.settings.allowedPath ? findAllowed(exchange) : find(exchange)
   return andThen(outcome, (found) => respond(exchange, found))
+}
+
+/** For a path that the router has not chosen this route for. */
+export function serveIfRouted(exchange: Exchange): void | Promise<void> {
+  if (exchange.isRoutedHere?.(exchange.path) !== false) return serve(exchange)
+  noteTarget(exchange, exchange.send.roots[0], exchange.path)
+  return miss(exchange)
+}
+
+function noteTarget({ visit }: Exchange, root: Root | undefined, path: string): void {
+  if (visit.hasMissed) return
+  visit.root = root
+  visit.path = path
+}
+
+/** Tries the shell, then `notFound`, then the built-in page, then the app's handler. */
+export function miss(exchange: Exchange): void | Promise<void> {
+  const { site, request, reply, visit, fallback } = exchange
+  const { spa, notFound, errorPages } = site.settings
+  // A handler of a miss that sends a missing file must not come back to itself.
+  const isFirst = !visit.hasMissed
+  visit.hasMissed = true
+
+  if (spa && isFirst && exchange.asked !== undefined) {
+    if (isNavigation(request.headers, exchange.path)) return serveInstead(exchange, spa, 'shell')
+    varyOnNavigation(reply)
+  }
+  if (notFound && (isFirst || fallback === 'shell')) {
+    reply.code(404)
+    if (typeof notFound === 'string') return serveInstead(exchange, notFound, 'notFound')
+    return callHandler(exchange, notFound)
+  }
+  const page = errorPages && errorPageFor(reply, 404)
+  if (page) reply.send(page)
+  else reply.callNotFound()
+}
+
+function serveInstead(exchange: Exchange, path: string, fallback: Exchange['fallback']) {
+  const { site, request, reply, visit, acceptEncoding, wantsRange, hasOwnHook } = exchange
+  const { send } = site.settings
+  const wishes = { acceptEncoding, wantsRange, hasOwnHook, redirect: false }
+  return serve({ ...wishes, site, request, reply, visit, send, path, fallback })
+}
+
+/** As for a route's handler, what it returns is sent. */
+async function callHandler(
+  exchange: Exchange,
+  handler: (request: FastifyRequest, reply: FastifyReply) => unknown,
+) {
+  const { request, reply } = exchange
+  const result = await unlessAnswered(exchange, () => handler(request, reply))
+  if (result !== ANSWERED && result !== undefined) reply.send(result)
 }
 
 function find(exchange: Exchange): Outcome {
@@ -40,10 +100,11 @@ async function findAllowed(exchange: Exchange): Promise<Outcome> {
 function respond(exchange: Exchange, found: Outcome): void | Promise<void> {
   switch (found.kind) {
     case 'file': {
+      noteTarget(exchange, found.root, found.path)
       const { onFile } = exchange.send
-      if (onFile === undefined) return load(exchange, found)
+      if (onFile === undefined) return offer(exchange, found)
       if (typeof onFile !== 'function') throw new TypeError('onFile option must be a function')
-      return Promise.resolve(onFile(found.file, found.stat)).then(() => load(exchange, found))
+      return Promise.resolve(onFile(found.file, found.stat)).then(() => offer(exchange, found))
     }
     case 'listing':
       return sendListing(exchange, found)
@@ -52,13 +113,28 @@ function respond(exchange: Exchange, found: Outcome): void | Promise<void> {
     case 'missing':
       // A backslash is a legal letter on some disks; where it names nothing, it was a separator.
       if (exchange.path.includes('\\')) throw new errors.FST_STATIC_FORBIDDEN_PATH()
-      return exchange.reply.callNotFound()
+      return miss(exchange)
   }
+}
+
+/** Gives `beforeSend` its say, though not on the page that reports a miss. */
+function offer(exchange: Exchange, found: FoundFile): void | Promise<void> {
+  const { site, request, reply, visit, fallback } = exchange
+  const { beforeSend } = site.settings
+  // A file that the callback itself sends is its own decision; the shell is not.
+  const isDecided = fallback === 'notFound' || (visit.hasAskedBeforeSend && !fallback)
+  if (!beforeSend || isDecided) return load(exchange, found)
+  visit.hasAskedBeforeSend = true
+  const ask = () => beforeSend(request, reply, toSentFile(found))
+  return unlessAnswered(exchange, ask).then((verdict) => {
+    if (verdict === ANSWERED) return
+    return verdict === false ? miss(exchange) : load(exchange, found)
+  })
 }
 
 function load(exchange: Exchange, found: FoundFile): void | Promise<void> {
   return andThen(exchange.site.store.get(found.file, found.stat), (asset) =>
-    asset ? sendAsset(exchange, found, asset) : exchange.reply.callNotFound(),
+    asset ? sendAsset(exchange, found, asset) : miss(exchange),
   )
 }
 

@@ -1,13 +1,13 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import type { Site } from '../cache/site.js'
 import { encodePath, skipsSlash } from '../files/safe-path.js'
 import { type Route, routeAdder, stemOf } from './route.js'
 import { ignoresTrailingSlash, type Params, plainSpelling, routesWith } from './routing.js'
 import { baseOf } from './url.js'
+import type { Mount } from './visit.js'
 
-export function addWildcardRoutes(fastify: FastifyInstance, site: Site): void {
-  const { settings } = site
-  const add = routeAdder(fastify, site)
+export function addWildcardRoutes(fastify: FastifyInstance, mount: Mount): void {
+  const { settings } = mount.site
+  const add = routeAdder(fastify, mount)
   const stem = stemOf(settings.prefix)
   const routerDropsSlash = ignoresTrailingSlash(fastify)
 

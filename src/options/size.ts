@@ -1,4 +1,3 @@
-import ms from 'ms'
 import { wrongValue } from './validate.js'
 
 const SIZE = /^(\d+(?:\.\d+)?) *(?:([kmgt])i?)?b?$/i
@@ -9,13 +8,4 @@ export function toBytes(name: string, size: number | string): number {
   if (!count) throw wrongValue(name, "a size such as 4096 or '100mb'", size)
   const power = unit ? 'kmgt'.indexOf(unit.toLowerCase()) + 1 : 0
   return Math.floor(Number(count) * 1024 ** power)
-}
-
-export function toMilliseconds(name: string, duration: number | string): number {
-  if (typeof duration === 'number') return duration
-  const parsed: number | undefined = duration ? ms(duration as ms.StringValue) : undefined
-  if (parsed === undefined || parsed < 0) {
-    throw wrongValue(name, "a duration such as 5000 or '30d'", duration)
-  }
-  return parsed
 }

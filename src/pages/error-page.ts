@@ -1,0 +1,20 @@
+import { STATUS_CODES } from 'node:http'
+import { escapeHtml, htmlPage, type Page } from './layout.js'
+
+const ADVICE: Record<number, string> = {
+  401: 'You need to sign in to see this.',
+  403: 'You are not allowed to see this.',
+  404: 'There is nothing at this address. It may have moved, or the link may be mistyped.',
+}
+
+/** Made from the status alone, so that no error's text can leak through it. */
+export function errorPage(status: number): Page {
+  const name = STATUS_CODES[status] ?? 'Error'
+  const advice =
+    ADVICE[status] ??
+    (status < 500
+      ? 'The server could not accept this request.'
+      : 'Something went wrong on the server. Please try again later.')
+  const heading = `<h1><b>${status}</b> ${escapeHtml(name)}</h1>`
+  return htmlPage(`${status} ${name}`, `<main class="error">${heading}<p>${advice}</p></main>`)
+}
