@@ -5,7 +5,7 @@ import { join, resolve } from 'node:path'
 import { test } from 'node:test'
 import { inspect } from 'node:util'
 import Fastify from 'fastify'
-import depot, { errors, optionsSchema } from '../src/index.js'
+import depot, { errors, getFilename, optionsSchema } from '../src/index.js'
 
 const read = (path) => readFileSync(new URL(`../${path}`, import.meta.url), 'utf8')
 const manual = readdirSync(new URL('../docs', import.meta.url)).filter((name) => /\.md$/.test(name))
@@ -14,7 +14,8 @@ const AsyncFunction = (async () => {}).constructor
 function* optionsOf(schema, parent = '') {
   for (const [key, option] of Object.entries(schema.properties)) {
     yield { name: parent + key, key, option }
-    const group = option.anyOf?.find((choice) => choice.properties && !choice.title)
+    const choices = option.anyOf ?? [option.items ?? option]
+    const group = choices.find((choice) => choice.properties && !choice.title)
     if (group) yield* optionsOf(group, `${key}.`)
   }
 }
@@ -23,7 +24,14 @@ function exampleFolder(t) {
   const folder = mkdtempSync(join(tmpdir(), 'depot-docs-'))
   t.after(() => rmSync(folder, { recursive: true }))
   mkdirSync(join(folder, 'public/private'), { recursive: true })
-  for (const name of ['index.html', 'app.js', 'app.js.map', 'private/index.html']) {
+  for (const name of [
+    'index.html',
+    'about.html',
+    '404.html',
+    'app.js',
+    'app.js.map',
+    'private/index.html',
+  ]) {
     writeFileSync(join(folder, 'public', name), name)
   }
   return folder
@@ -38,6 +46,7 @@ for (const page of ['README.md', ...manual.map((name) => `docs/${name}`)]) {
       const scope = {
         app,
         depot,
+        getFilename,
         root: join(folder, 'public'),
         Fastify: () => app,
         resolve: (path) => resolve(folder, path),
@@ -57,10 +66,11 @@ for (const page of ['README.md', ...manual.map((name) => `docs/${name}`)]) {
 test('the options page has the schema’s options, defaults and descriptions', () => {
   const expected = [...optionsOf(optionsSchema)].map(({ name, option }) => {
     const fallback = option.default === undefined ? '' : `\`${inspect(option.default)}\``
-    return `| \`${name}\` | ${fallback} | ${option.description} |`
+    return `| \`${name}\` | ${fallback} | ${option.description} |`.replace(/ +/g, ' ')
   })
   assert.deepEqual(
     read('docs/options.md')
+      .replace(/ +/g, ' ')
       .match(/^\| `.*$/gm)
       .sort(),
     expected.sort(),

@@ -34,6 +34,7 @@ footer nav{display:flex;gap:1rem}
 .error h1 b{display:block;color:var(--link);font-size:5.5rem;line-height:1.1;letter-spacing:-.03em}
 .error p{color:var(--soft)}
 @media(max-width:36rem){main{padding-top:1.25rem}form,input{width:100%}th,td{padding:0 .6rem 0 0}time span{display:none}}
+@media(max-width:26rem){tr>:last-child{display:none}}
 `
 
 export interface Page {

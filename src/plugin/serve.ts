@@ -1,17 +1,14 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
 import { errors } from '../errors.js'
 import { type FoundFile, MISSING, type Outcome } from '../files/finder.js'
 import { skipsSlash } from '../files/safe-path.js'
-import { isNavigation } from '../http/navigation.js'
 import type { Root } from '../options/roots.js'
 import { isAllowed } from './access.js'
 import { andThen, type Exchange } from './exchange.js'
+import { fallBack } from './fallbacks.js'
 import { sendAsset } from './send-asset.js'
-import { errorPageFor } from './send-hook.js'
 import { sendListing } from './send-listing.js'
 import { splitUrl } from './url.js'
 import { ANSWERED, unlessAnswered } from './user-callback.js'
-import { varyOnNavigation } from './vary.js'
 import { toSentFile } from './visit.js'
 
 /** Takes a request from its safe path to its reply. */
@@ -34,43 +31,8 @@ function noteTarget({ visit }: Exchange, root: Root | undefined, path: string): 
   visit.path = path
 }
 
-/** Tries the shell, then `notFound`, then the built-in page, then the app's handler. */
 export function miss(exchange: Exchange): void | Promise<void> {
-  const { site, request, reply, visit, fallback } = exchange
-  const { spa, notFound, errorPages } = site.settings
-  // A handler of a miss that sends a missing file must not come back to itself.
-  const isFirst = !visit.hasMissed
-  visit.hasMissed = true
-
-  if (spa && isFirst && exchange.asked !== undefined) {
-    if (isNavigation(request.headers, exchange.path)) return serveInstead(exchange, spa, 'shell')
-    varyOnNavigation(reply)
-  }
-  if (notFound && (isFirst || fallback === 'shell')) {
-    reply.code(404)
-    if (typeof notFound === 'string') return serveInstead(exchange, notFound, 'notFound')
-    return callHandler(exchange, notFound)
-  }
-  const page = errorPages && errorPageFor(reply, 404)
-  if (page) reply.send(page)
-  else reply.callNotFound()
-}
-
-function serveInstead(exchange: Exchange, path: string, fallback: Exchange['fallback']) {
-  const { site, request, reply, visit, acceptEncoding, wantsRange, hasOwnHook } = exchange
-  const { send } = site.settings
-  const wishes = { acceptEncoding, wantsRange, hasOwnHook, redirect: false }
-  return serve({ ...wishes, site, request, reply, visit, send, path, fallback })
-}
-
-/** As for a route's handler, what it returns is sent. */
-async function callHandler(
-  exchange: Exchange,
-  handler: (request: FastifyRequest, reply: FastifyReply) => unknown,
-) {
-  const { request, reply } = exchange
-  const result = await unlessAnswered(exchange, () => handler(request, reply))
-  if (result !== ANSWERED && result !== undefined) reply.send(result)
+  return fallBack(exchange, serve)
 }
 
 function find(exchange: Exchange): Outcome {

@@ -36,8 +36,7 @@ export interface Visit {
   applyHeaders: (() => void) | undefined
 }
 
-// A registered symbol, so that the ESM and the CommonJS build see each other's visits.
-const VISIT: unique symbol = Symbol.for('fastify-depot.visit')
+const VISIT = Symbol('fastify-depot.visit')
 type Visited = FastifyRequest & { [VISIT]?: Visit | null }
 
 /** Declares the property up front, so that all requests keep one shape. */

@@ -1,0 +1,47 @@
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { isNavigation } from '../http/navigation.js'
+import type { Exchange } from './exchange.js'
+import { errorPageFor } from './send-hook.js'
+import { ANSWERED, unlessAnswered } from './user-callback.js'
+import { varyOnNavigation } from './vary.js'
+
+type Serve = (exchange: Exchange) => void | Promise<void>
+
+/** Tries the shell, then `notFound`, then the built-in page, then the app's handler. */
+export function fallBack(exchange: Exchange, serve: Serve): void | Promise<void> {
+  const { site, request, reply, visit, fallback } = exchange
+  const { spa, notFound, errorPages } = site.settings
+  // A handler of a miss that sends a missing file must not come back to itself.
+  const isFirst = !visit.hasMissed
+  visit.hasMissed = true
+
+  if (spa && isFirst && exchange.asked !== undefined) {
+    if (isNavigation(request.headers, exchange.path)) return serve(standIn(exchange, spa, 'shell'))
+    varyOnNavigation(reply)
+  }
+  if (notFound && (isFirst || fallback === 'shell')) {
+    reply.code(404)
+    if (typeof notFound === 'string') return serve(standIn(exchange, notFound, 'notFound'))
+    return callHandler(exchange, notFound)
+  }
+  const page = errorPages && errorPageFor(reply, 404)
+  if (page) reply.send(page)
+  else reply.callNotFound()
+}
+
+function standIn(exchange: Exchange, path: string, fallback: Exchange['fallback']): Exchange {
+  const { site, request, reply, visit, acceptEncoding, wantsRange, hasOwnHook } = exchange
+  const { send } = site.settings
+  const wishes = { acceptEncoding, wantsRange, hasOwnHook, redirect: false }
+  return { ...wishes, site, request, reply, visit, send, path, fallback }
+}
+
+/** As for a route's handler, what it returns is sent. */
+async function callHandler(
+  exchange: Exchange,
+  handler: (request: FastifyRequest, reply: FastifyReply) => unknown,
+) {
+  const { request, reply } = exchange
+  const result = await unlessAnswered(exchange, () => handler(request, reply))
+  if (result !== ANSWERED && result !== undefined) reply.send(result)
+}
