@@ -17,7 +17,7 @@ export function renderListing(
     }
     return {
       headers: { 'content-type': 'text/html; charset=utf-8' },
-      body: list.render(dirs, files),
+      body: list.render(dirs, files) ?? '',
     }
   }
 
