@@ -113,8 +113,9 @@ for (const [mode, cache] of Object.entries({
       test(`a failing ${name} shows no path`, async (t) => {
         let broken = false
         const failing = (path) => {
-          if (broken) throw failure('EIO', path)
-          return disk[name](path)
+          if (!broken) return disk[name](path)
+          if (name === 'readdir') return Promise.reject(failure('EIO', path))
+          throw failure('EIO', path)
         }
         const { get, root } = await mount(t, {
           list: true,
