@@ -6,6 +6,7 @@ import { readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { dirname, join } from 'node:path'
 import { build } from 'esbuild'
+import { describeOptions } from './describe-options.js'
 
 /** Dependencies published only as ES modules, which `require` cannot load everywhere. */
 const INLINED = ['mime']
@@ -97,4 +98,8 @@ function writeEntryPoints() {
 rmSync('dist', { recursive: true, force: true })
 await buildCommonJs()
 buildDeclarations()
+describeOptions(
+  'dist/declarations/src/options/schema.d.ts',
+  require('../dist/index.cjs').optionsSchema,
+)
 writeEntryPoints()

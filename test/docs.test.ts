@@ -13,7 +13,7 @@ const AsyncFunction = (async () => {}).constructor
 
 function* optionsOf(schema, parent = '') {
   for (const [key, option] of Object.entries(schema.properties)) {
-    yield { name: parent + key, key, option }
+    yield { name: parent + key, option }
     const choices = option.anyOf ?? [option.items ?? option]
     const group = choices.find((choice) => choice.properties && !choice.title)
     if (group) yield* optionsOf(group, `${key}.`)
@@ -75,13 +75,6 @@ test('the options page has the schema’s options, defaults and descriptions', (
       .sort(),
     expected.sort(),
   )
-})
-
-test('the comment that editors show for an option is its description', () => {
-  const source = read('src/options/schema.ts')
-  for (const { name, key, option } of optionsOf(optionsSchema)) {
-    assert.ok(source.includes(`/** ${option.description} */\n  ${key}:`), name)
-  }
 })
 
 test('every error code is documented', () => {
