@@ -62,7 +62,9 @@ const paths = optionPaths(optionsSchema)
 const preamble = ["import Fastify from 'fastify'", "import depot from 'fastify-depot'"]
 const calls = paths.map((path) => {
   const options = path.reduceRight((value, name) => `{ ${name}: ${value} }`, '0 as any')
-  return `Fastify().register(depot, ${options})`
+  // Inside register(), TypeScript shows Fastify's own declaration of the keys that it has too.
+  const isShared = path[0] === 'prefix' || path[0] === 'logLevel'
+  return isShared ? `depot(Fastify(), ${options})` : `Fastify().register(depot, ${options})`
 })
 
 const server = startLanguageServer()

@@ -54,10 +54,11 @@ for (const page of ['README.md', ...manual.map((name) => `docs/${name}`)]) {
       const body = code.replace(/^import .*$/gm, '').replace('port: 3000', 'port: 0')
       await new AsyncFunction(...Object.keys(scope), `{${body}}`)(...Object.values(scope))
 
-      const claims = [...code.matchAll(/\/\/ GET (\S+) → (\d+)/g)]
+      const claims = [...code.matchAll(/\/\/ GET (\S+) → (\d+)(?: (\S+))?/g)]
       assert.notEqual(claims.length, 0)
-      for (const [, url, status] of claims) {
-        assert.equal((await app.inject(url)).statusCode, Number(status), url)
+      for (const [, url, status, location] of claims) {
+        const { statusCode, headers } = await app.inject(url)
+        assert.deepEqual([statusCode, headers.location], [Number(status), location], url)
       }
     })
   }

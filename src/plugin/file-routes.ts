@@ -60,7 +60,7 @@ export async function addFileRoutes(fastify: FastifyInstance, mount: Mount): Pro
 }
 
 async function findPaths(site: Site): Promise<Set<string>> {
-  const { send, globIgnore, redirect } = site.settings
+  const { send, globIgnore, redirect, prefixAvoidTrailingSlash } = site.settings
   const isIgnored = picomatch(globIgnore, { dot: true })
   const paths = new Set<string>()
   for (const root of send.roots) {
@@ -70,7 +70,7 @@ async function findPaths(site: Site): Promise<Set<string>> {
       if (!send.index.includes(name)) continue
       const folder = path.slice(0, -name.length)
       paths.add(folder)
-      if (redirect) paths.add(folder.slice(0, -1))
+      if (redirect || (folder === '/' && prefixAvoidTrailingSlash)) paths.add(folder.slice(0, -1))
     }
   }
   return paths

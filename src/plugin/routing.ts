@@ -29,7 +29,9 @@ export function routesWith(
   expected: Params,
   settings: Settings,
 ): boolean {
-  const { host = request.headers[':authority'], 'accept-version': version } = request.headers
+  const host = request.headers.host ?? request.headers[':authority']
+  // Given a version, findRoute passes over unversioned routes, even where the router would not.
+  const version = settings.constraints?.version && request.headers['accept-version']
   const constraints = { ...settings.constraints, host, version }
   const query = { method: request.method, url, constraints }
   const found = request.server.findRoute(query as Parameters<FastifyInstance['findRoute']>[0])
