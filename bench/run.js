@@ -1,95 +1,80 @@
-import assert from 'node:assert/strict'
-import { execFileSync } from 'node:child_process'
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
-import { cpus, tmpdir } from 'node:os'
+// Measures throughput beside other static servers. Markdown goes to stdout, progress to stderr.
+import { mkdtemp, rm, writeFile } from 'node:fs/promises'
+import { tmpdir } from 'node:os'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
-import { onCore, startServer } from './child.js'
+import { download } from './support/http.js'
+import { positiveInteger, whole } from './support/numbers.js'
+import { cores, startServer } from './support/process.js'
+import { describeResults, describeSetup } from './throughput/report.js'
+import { servers } from './throughput/servers.js'
+import { workloads } from './throughput/workloads.js'
+import { hasWrk, runWrk } from './throughput/wrk.js'
+
+const SERVE = new URL('./throughput/serve.js', import.meta.url)
+// The plugin re-reads a file that has only just changed; a deployed site's files are older.
+const AGEING_MS = 3000
+const WARM_UP_SECONDS = 1
 
 const { values: flags } = parseArgs({
-  options: { rounds: { type: 'string', default: '3' }, seconds: { type: 'string', default: '3' } },
+  options: {
+    rounds: { type: 'string', default: '4' },
+    seconds: { type: 'string', default: '2' },
+  },
 })
-const BASELINE = '@fastify/static'
-const SERVERS = ['fastify-depot', BASELINE, 'sirv', 'floor']
-const WORKLOADS = [
-  {
-    title: '1 kB page',
-    name: 'page.html',
-    accepts: 'identity',
-    bytes: Buffer.alloc(1000, '<p>Hello</p>'),
-  },
-  {
-    title: 'jquery.min.js, Brotli accepted',
-    name: 'jquery.min.js',
-    accepts: 'gzip, br',
-    bytes: readFileSync(new URL('../node_modules/jquery/dist/jquery.min.js', import.meta.url)),
-  },
-]
-const MILLISECONDS = { us: 0.001, ms: 1, s: 1000 }
+const rounds = positiveInteger(flags, 'rounds')
+const seconds = positiveInteger(flags, 'seconds')
 
-const median = (numbers) => numbers.toSorted((a, b) => a - b)[numbers.length >> 1]
-
-function load(url, accepts, seconds) {
-  const args = [
-    '-t1',
-    '-c64',
-    `-d${seconds}s`,
-    '--latency',
-    '-H',
-    `Accept-Encoding: ${accepts}`,
-    url,
-  ]
-  const report = execFileSync(...onCore(1, 'wrk', args), { encoding: 'utf8' })
-  assert.doesNotMatch(report, /Non-2xx|Socket errors/)
-  const [, p99, unit] = /99%\s+([\d.]+)(\w+)/.exec(report)
-  return {
-    rate: Number(/Requests\/sec:\s+([\d.]+)/.exec(report)[1]),
-    p99: p99 * MILLISECONDS[unit],
-  }
+async function checkAnswer({ name, port }, { file, headers, content }) {
+  const { status, body, encoding, wireBytes } = await download({ port, path: `/${file}`, headers })
+  if (status !== 200) throw new Error(`${name} answered ${status} for ${file}`)
+  if (!body.equals(content)) throw new Error(`${name} sent the wrong bytes for ${file}`)
+  return { encoding, wireBytes }
 }
 
-/** Returns the number of body bytes on the wire. */
-async function check(url, { accepts, bytes }) {
-  const response = await fetch(url, { headers: { 'accept-encoding': accepts } })
-  assert.equal(response.status, 200, url)
-  assert.ok(bytes.equals(Buffer.from(await response.arrayBuffer())), `wrong bytes from ${url}`)
-  return Number(response.headers.get('content-length'))
+async function measure(running, workload) {
+  const results = []
+  for (const server of running) {
+    await checkAnswer(server, workload)
+    await runWrk(server.port, workload, WARM_UP_SECONDS)
+    results.push({ ...server, runs: [] })
+  }
+  for (let round = 0; round < rounds; round++) {
+    // Each round starts one server later, so that a drifting machine favours none of them.
+    for (let turn = 0; turn < results.length; turn++) {
+      const { name, port, runs } = results[(round + turn) % results.length]
+      const run = await runWrk(port, workload, seconds)
+      runs.push(run)
+      console.error(`${workload.file}, round ${round + 1}, ${name}: ${whole(run.rate)}/s`)
+    }
+  }
+  // Sizes are taken last, since the first answer may have had a quicker compression level.
+  for (const result of results) Object.assign(result, await checkAnswer(result, workload))
+  return results
 }
 
-async function measure(workload, servers) {
-  const rows = []
-  for (const [index, { port }] of servers.entries()) {
-    const url = `http://127.0.0.1:${port}/${workload.name}`
-    load(url, workload.accepts, 2)
-    rows.push({ name: SERVERS[index], url, size: await check(url, workload), runs: [] })
-  }
-  for (let round = 0; round < Number(flags.rounds); round++) {
-    for (const row of rows) row.runs.push(load(row.url, workload.accepts, flags.seconds))
-  }
-  const medianOf = (row, key) => median(row.runs.map((run) => run[key]))
-  const baseline = medianOf(rows[SERVERS.indexOf(BASELINE)], 'rate')
-  for (const row of rows) {
-    const rate = medianOf(row, 'rate')
-    const figures = [
-      Math.round(rate),
-      `${(rate / baseline).toFixed(2)}x`,
-      medianOf(row, 'p99').toFixed(1),
-      row.size,
-    ]
-    console.log(`| ${[workload.title, row.name, ...figures].join(' | ')} |`)
-  }
+if (!hasWrk()) {
+  console.error('The benchmark needs wrk on PATH: `apt install wrk` or `brew install wrk`.')
+  process.exit(1)
 }
 
-const root = mkdtempSync(join(tmpdir(), 'depot-bench-'))
-const servers = []
+const root = await mkdtemp(join(tmpdir(), 'depot-bench-'))
+const running = []
 try {
-  for (const { name, bytes } of WORKLOADS) writeFileSync(join(root, name), bytes)
-  for (const name of SERVERS) servers.push(await startServer(name, root))
-  console.log(`Node ${process.version}, ${cpus().length} cores of ${cpus()[0].model}\n`)
-  console.log(`| Workload | Server | Requests/s | Against ${BASELINE} | p99, ms | Body bytes |`)
-  console.log('|---|---|--:|--:|--:|--:|')
-  for (const workload of WORKLOADS) await measure(workload, servers)
+  for (const { file, content } of workloads) await writeFile(join(root, file), content)
+  const aged = sleep(AGEING_MS)
+  for (const name of Object.keys(servers)) {
+    running.push({ name, ...(await startServer(SERVE, { name, root }, cores.server)) })
+  }
+  await aged
+
+  const sections = [describeSetup({ rounds, seconds })]
+  for (const workload of workloads) {
+    sections.push(describeResults(workload, await measure(running, workload)))
+  }
+  console.log(sections.join('\n\n'))
 } finally {
-  await Promise.all(servers.map((server) => server.stop()))
-  rmSync(root, { recursive: true })
+  await Promise.all(running.map((server) => server.stop()))
+  await rm(root, { recursive: true })
 }

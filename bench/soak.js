@@ -1,95 +1,80 @@
-// Reads /proc, so it runs on Linux only.
-import assert from 'node:assert/strict'
-import { mkdtempSync, readdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs'
-import { Agent, get } from 'node:http'
+// Keeps one server under mixed load, and exits non-zero unless every promise in checks.js holds.
+import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { gunzipSync } from 'node:zlib'
-import { startServer } from './child.js'
+import { parseArgs } from 'node:util'
+import { judge } from './soak/checks.js'
+import { applyLoad } from './soak/load.js'
+import { createSite } from './soak/site.js'
+import { MB, positiveInteger, whole } from './support/numbers.js'
+import { startServer } from './support/process.js'
 
-const MB = 1024 * 1024
-const MAX_SIZE = 20 * MB
-const MISSING_URLS = 200_000
-const CLIENTS = 16
-const DEADLINE = Date.now() + 240_000
-// 2,000 files that the cache takes, and four that are streamed: ten times the cache in all.
-const SIZES = [...Array(2000).fill(92 * 1024), ...Array(4).fill(5.1 * MB)].map(Math.round)
+const SERVE = new URL('./soak/serve.js', import.meta.url)
+const SAMPLE_MS = 250
+const SETTLE_MS = 5000
 
-const root = mkdtempSync(join(tmpdir(), 'depot-soak-'))
-const nameOf = (file) => `${file}.${SIZES[file] > MB ? 'bin' : 'txt'}`
-const contentOf = (file, version) => Buffer.alloc(SIZES[file], `${file}:${version};`)
-const anyFile = () =>
-  Math.random() < 0.02 ? 2000 + Math.floor(Math.random() * 4) : Math.floor(Math.random() * 2000)
-const versions = SIZES.map(() => 0)
-const counts = { whole: 0, aborted: 0, missing: 0, writes: 0 }
-const agent = new Agent({ keepAlive: true })
+const { values: flags } = parseArgs({
+  options: {
+    seconds: { type: 'string', default: '60' },
+    limit: { type: 'string', default: '300' },
+    missing: { type: 'string', default: '200000' },
+    'cache-mb': { type: 'string', default: '32' },
+  },
+})
+const seconds = positiveInteger(flags, 'seconds')
+const limit = Math.max(seconds + 5, positiveInteger(flags, 'limit'))
+const missing = positiveInteger(flags, 'missing')
+const maxSize = positiveInteger(flags, 'cache-mb') * MB
 
-function write(file) {
-  writeFileSync(join(root, '.next'), contentOf(file, ++versions[file]))
-  renameSync(join(root, '.next'), join(root, nameOf(file)))
+/** Stops the load early if the server dies. */
+async function sampleDuringLoad(server, site) {
+  const finished = new AbortController()
+  const { signal } = finished
+  const load = applyLoad({ port: server.port, site, seconds, limit, missing, signal })
+  const samples = []
+  try {
+    do samples.push(await server.status())
+    while (!(await Promise.race([load, sleep(SAMPLE_MS)])))
+  } finally {
+    finished.abort()
+    await load
+  }
+  return { samples, ...(await load) }
 }
 
-function request(port, path, headers, aborts = false) {
-  return new Promise((resolve, reject) => {
-    get({ host: '127.0.0.1', port, path, headers, agent }, (response) => {
-      if (aborts) return resolve(void response.destroy())
-      const chunks = []
-      response.on('data', (chunk) => chunks.push(chunk)).on('error', reject)
-      response.on('end', () => resolve({ response, body: Buffer.concat(chunks) }))
-    }).on('error', reject)
-  })
-}
-
-async function download(port) {
-  const file = anyFile()
-  const oldest = versions[file]
-  const headers = Math.random() < 0.5 ? { 'accept-encoding': 'gzip' } : {}
-  const result = await request(port, `/${nameOf(file)}`, headers, Math.random() < 0.1)
-  if (!result) return counts.aborted++
-  assert.equal(result.response.statusCode, 200)
-  const body = result.response.headers['content-encoding'] ? gunzipSync(result.body) : result.body
-  const version = Number(/:(\d+);/.exec(body.toString('latin1', 0, 32))[1])
-  assert.ok(version >= oldest, `${nameOf(file)} was stale`)
-  assert.ok(body.equals(contentOf(file, version)), `${nameOf(file)} was not one whole version`)
-  return counts.whole++
-}
-
-async function client(port) {
-  while (counts.missing < MISSING_URLS) {
-    assert.ok(Date.now() < DEADLINE, 'ran out of time')
-    const number = counts.missing++
-    assert.equal((await request(port, `/missing/${number}.html`, {})).response.statusCode, 404)
-    if (number % 16 === 0) await download(port)
-    if (number % 200 === 0) {
-      write(anyFile())
-      counts.writes++
-    }
+/** The server needs a moment to notice the last connections closing. */
+async function settle(server, before) {
+  const deadline = Date.now() + SETTLE_MS
+  for (;;) {
+    await sleep(SAMPLE_MS)
+    const status = await server.status()
+    if (status.descriptors <= before.descriptors || Date.now() > deadline) return status
   }
 }
 
-for (const file of SIZES.keys()) write(file)
-const { port, pid, stop } = await startServer('fastify-depot', root, {
-  cache: { maxSize: MAX_SIZE },
-})
-const descriptors = () => readdirSync(`/proc/${pid}/fd`).length
-const memory = (field) =>
-  readFileSync(`/proc/${pid}/status`, 'utf8').match(`${field}:\\s+(\\d+)`)[1] / 1024
-const samples = []
-const sampler = setInterval(() => samples.push(Math.round(memory('VmRSS'))), 3000)
+const root = await mkdtemp(join(tmpdir(), 'depot-soak-'))
+let server
 try {
-  const before = descriptors()
-  await Promise.all(Array.from({ length: CLIENTS }, () => client(port)))
-  agent.destroy()
-  for (let tries = 0; tries < 50 && descriptors() > before; tries++) await sleep(100)
-  const peak = Math.round(memory('VmHWM'))
-  console.log(counts, `\ndescriptors: ${before} before, ${descriptors()} after`)
-  console.log(`resident MB every 3 s: ${samples.join(' ')}; peak ${peak}`)
-  assert.equal(descriptors(), before)
-  assert.ok(peak < MAX_SIZE / MB + 150, 'memory passed maxSize + 150 MB')
+  const site = await createSite(root, maxSize * 10)
+  console.log(
+    `Node ${process.versions.node}, cache.maxSize ${maxSize / MB} MB, ` +
+      `a site of ${whole(site.files)} files and ${whole(site.bytes / MB)} MB.`,
+  )
+  server = await startServer(SERVE, { root, cache: { maxSize } })
+  const before = await server.status()
+  const { samples, counts, faults, elapsed } = await sampleDuringLoad(server, site)
+  const after = await settle(server, before)
+
+  const checks = judge({ maxSize, missing, counts, before, samples, after })
+  console.log(`${whole(elapsed)} s of load.\n\n| Promise | Result | Figures |\n| --- | --- | --- |`)
+  for (const { promise, held, figures } of checks) {
+    console.log(`| ${promise} | ${held ? 'held' : 'FAILED'} | ${figures} |`)
+  }
+  for (const fault of faults) console.error(fault)
+  if (after.firstError) console.error(`First error logged: ${after.firstError}`)
+  if (checks.some((check) => !check.held)) process.exitCode = 1
 } finally {
-  clearInterval(sampler)
-  agent.destroy()
-  await stop()
-  rmSync(root, { recursive: true })
+  await server?.stop()
+  await rm(root, { recursive: true })
 }

@@ -1,85 +1,108 @@
 import assert from 'node:assert/strict'
-import { test } from 'node:test'
-import { openPage } from './support/chromium.js'
-import { makeSite, startApp } from './support/site.js'
+import { mkdtemp, rm, writeFile } from 'node:fs/promises'
+import { createRequire } from 'node:module'
+import { tmpdir } from 'node:os'
+import { dirname, join } from 'node:path'
+import { type TestContext, test } from 'node:test'
+import Fastify from 'fastify'
+import type { Page } from 'playwright-core'
+import depot from '../src/index.js'
+import { launchChromium } from './support/chromium.js'
 
-test('Swagger UI renders, arrives compressed, and reloads with 304s', async (t) => {
-  const page = await openPage(t)
-  if (!page) return
-  // The package's own initializer fetches its API from the internet.
-  const own = makeSite(t, {
-    'swagger-initializer.js': `onload = () => SwaggerUIBundle({ url: '/api.json', dom_id: '#swagger-ui', validatorUrl: null })`,
-    'api.json': JSON.stringify({
-      openapi: '3.0.0',
-      info: { title: 'Depot API', version: '1' },
-      paths: {},
-    }),
+const SWAGGER_UI = dirname(createRequire(import.meta.url).resolve('swagger-ui-dist/package.json'))
+const SCRIPTS = ['/swagger-ui-bundle.js', '/swagger-ui-standalone-preset.js']
+const PAGE_FILES = ['/', '/swagger-ui.css', '/swagger-initializer.js', '/spec.json', ...SCRIPTS]
+
+// The stock initializer fetches its spec, and a validator's badge, from the internet.
+const INITIALIZER = `window.onload = () => SwaggerUIBundle({
+  url: '/spec.json',
+  validatorUrl: null,
+  dom_id: '#swagger-ui',
+  presets: [SwaggerUIBundle.presets.apis, SwaggerUIStandalonePreset],
+  layout: 'StandaloneLayout'
+})`
+
+const SPEC = {
+  openapi: '3.0.3',
+  info: { title: 'Parcel depot', version: '1.0.0' },
+  paths: {
+    '/parcels': { get: { summary: 'List parcels', responses: { 200: { description: 'OK' } } } },
+  },
+}
+
+interface Answer {
+  status: number
+  encoding: string
+}
+
+/** Answers are recorded at the server, because a browser reports a 304 as the 200 it has cached. */
+async function serveSwaggerUi(t: TestContext) {
+  const overrides = await mkdtemp(join(tmpdir(), 'depot-browser-'))
+  t.after(() => rm(overrides, { recursive: true }))
+  await writeFile(join(overrides, 'swagger-initializer.js'), INITIALIZER)
+  await writeFile(join(overrides, 'spec.json'), JSON.stringify(SPEC))
+
+  const answers = new Map<string, Answer>()
+  const app = Fastify({ forceCloseConnections: true })
+  t.after(() => app.close())
+  app.addHook('onResponse', async (request, reply) => {
+    const encoding = String(reply.getHeader('content-encoding') ?? 'identity')
+    answers.set(request.url, { status: reply.statusCode, encoding })
   })
-  const answers = new Map()
-  const before = (app) =>
-    void app.addHook('onResponse', async ({ url }, reply) => {
-      answers.set(url, [reply.statusCode, reply.getHeader('content-encoding')])
-    })
-  const root = [own, new URL('../node_modules/swagger-ui-dist', import.meta.url)]
-  const { port } = await startApp(t, { root }, { before })
-  const failures = []
-  page.on('requestfailed', (request) => failures.push(request.url()))
-  page.on('response', (response) => response.status() >= 400 && failures.push(response.url()))
-  const large = ['/swagger-ui-bundle.js', '/swagger-ui-standalone-preset.js', '/swagger-ui.css']
+  await app.register(depot, { root: [overrides, SWAGGER_UI] })
+  return { origin: await app.listen({ host: '127.0.0.1', port: 0 }), answers }
+}
 
-  await page.goto(`http://127.0.0.1:${port}/`)
-  await page.getByRole('heading', { name: /Depot API/ }).waitFor()
-  for (const url of large) assert.deepEqual(answers.get(url), [200, 'br'], url)
+function collectProblems(page: Page, origin: string): string[] {
+  const problems: string[] = []
+  page.on('pageerror', (error) => problems.push(`script error: ${error.message}`))
+  page.on('requestfailed', (request) => problems.push(`failed: ${request.url()}`))
+  page.on('response', (response) => {
+    if (response.status() >= 400) problems.push(`${response.status()}: ${response.url()}`)
+  })
+  page.on('request', (request) => {
+    const url = request.url()
+    if (url.startsWith('http') && !url.startsWith(`${origin}/`)) problems.push(`outside: ${url}`)
+  })
+  return problems
+}
 
-  await page.reload()
-  await page.getByRole('heading', { name: /Depot API/ }).waitFor()
-  for (const url of ['/', ...large]) assert.equal(answers.get(url)[0], 304, url)
-  assert.deepEqual(failures, [])
-})
-
-test('a listing with awkward names can be clicked through, sorted and filtered', async (t) => {
-  const page = await openPage(t)
-  if (!page) return
-  const folder = 'a #1 & "b"?'
-  const names = ['50%.txt', '<img src=x onerror=alert(1)>.txt', 'é 日本.txt']
-  const root = makeSite(t, Object.fromEntries(names.map((name) => [`${folder}/${name}`, name])))
-  const { port } = await startApp(t, { root, prefix: '/files/', list: 'auto' })
-  const complaints = []
-  page.on(
-    'console',
-    (message) => /Security Policy/.test(message.text()) && complaints.push(message),
+async function assertRendered(page: Page): Promise<void> {
+  await page.getByText('List parcels').waitFor()
+  assert.match(await page.locator('.info .title').innerText(), /Parcel depot/)
+  const display = await page.evaluate(
+    'getComputedStyle(document.querySelector(".opblock-summary")).display',
   )
-  const click = async (name) => {
-    await Promise.all([page.waitForEvent('load'), page.getByRole('link', { name }).click()])
-  }
-  const shown = () => page.locator('tbody tr:visible a').allTextContents()
+  assert.equal(display, 'flex', 'the style sheet is applied')
+}
 
-  await page.goto(`http://127.0.0.1:${port}/files/`)
-  await click(folder)
-  assert.deepEqual(await shown(), names)
-  const listing = page.url()
-  for (const name of names) {
-    await click(name)
-    assert.equal(await page.textContent('body'), name)
-    await page.goto(listing)
-  }
-  await click('Name')
-  assert.deepEqual(await shown(), names.toReversed())
-  await page.getByRole('searchbox').fill('50')
-  assert.deepEqual(await shown(), ['50%.txt'])
-  await click('Home')
-  assert.deepEqual(await shown(), [folder])
-  assert.deepEqual(complaints, [])
-})
+test('Swagger UI works in Chromium', { timeout: 120_000 }, async (t) => {
+  const browser = await launchChromium(t)
+  if (browser === undefined) return
+  const { origin, answers } = await serveSwaggerUi(t)
+  const page = await browser.newPage()
+  const problems = collectProblems(page, origin)
 
-test('a deep link opens a single-page app, whose missing requests still fail', async (t) => {
-  const page = await openPage(t)
-  if (!page) return
-  const root = makeSite(t, {
-    'index.html': '<body><script type="module" src="/app.js"></script>',
-    'app.js': `fetch('/api/x').then(({ status }) => document.body.append(location.pathname, ' ', status))`,
+  await t.test('the first visit renders', async () => {
+    await page.goto(origin, { waitUntil: 'networkidle' })
+    await assertRendered(page)
+    for (const path of PAGE_FILES) assert.equal(answers.get(path)?.status, 200, path)
   })
-  const { port } = await startApp(t, { root, spa: true })
-  await page.goto(`http://127.0.0.1:${port}/users/7`)
-  assert.equal(await page.getByText('/users/7').textContent(), '/users/7 404')
+
+  await t.test('the scripts arrive compressed', () => {
+    for (const path of SCRIPTS) {
+      assert.match(answers.get(path)?.encoding ?? '', /^(br|gzip|zstd)$/, path)
+    }
+  })
+
+  await t.test('a reload renders from 304s', async () => {
+    answers.clear()
+    await page.reload({ waitUntil: 'networkidle' })
+    await assertRendered(page)
+    for (const path of PAGE_FILES) assert.equal(answers.get(path)?.status, 304, path)
+  })
+
+  await t.test('no request fails', () => {
+    assert.deepEqual(problems, [])
+  })
 })

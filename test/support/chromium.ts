@@ -1,27 +1,47 @@
-import assert from 'node:assert/strict'
-import { existsSync } from 'node:fs'
+import { accessSync, constants } from 'node:fs'
 import { delimiter, join } from 'node:path'
-import { chromium } from 'playwright-core'
+import type { TestContext } from 'node:test'
+import { type Browser, chromium } from 'playwright-core'
 
-const NAMES = ['chromium', 'chromium-browser', 'google-chrome']
-const executablePath =
-  process.env.CHROMIUM ??
-  (process.env.PATH ?? '')
-    .split(delimiter)
-    .flatMap((folder) => NAMES.map((name) => join(folder, name)))
-    .find(existsSync)
+const NAMES = ['chromium', 'chromium-browser', 'google-chrome', 'chrome.exe']
+const ABSENT = 'Chromium was not found: put it on PATH, or set CHROMIUM to its full path'
 
-/** A page in a new browser. Without Chromium the test is skipped, or fails when CI=true. */
-export async function openPage(t, options = {}) {
-  if (!executablePath) {
-    const message = 'Chromium was not found: put it on PATH, or set CHROMIUM'
-    assert.notEqual(process.env.CI, 'true', message)
-    return void t.skip(message)
+// Left alone, Chromium calls its vendor's servers at every start.
+const OFFLINE_FLAGS = [
+  '--disable-background-networking',
+  '--disable-component-update',
+  '--disable-quic',
+  '--disable-sync',
+  '--no-first-run',
+]
+
+function isExecutable(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK)
+    return true
+  } catch {
+    return false
   }
-  const browser = await chromium.launch({
-    executablePath,
-    args: ['--disable-gpu', '--disable-quic'],
-  })
+}
+
+function findChromium(): string | undefined {
+  if (process.env.CHROMIUM) return process.env.CHROMIUM
+  const folders = (process.env.PATH ?? '').split(delimiter).filter(Boolean)
+  return NAMES.flatMap((name) => folders.map((folder) => join(folder, name))).find(isExecutable)
+}
+
+/**
+ * Starts a headless browser that closes with the test. Without Chromium it skips the test and
+ * gives `undefined`, except in CI, where a skip would go unnoticed.
+ */
+export async function launchChromium(t: TestContext): Promise<Browser | undefined> {
+  const executablePath = findChromium()
+  if (executablePath === undefined) {
+    if (process.env.CI === 'true') throw new Error(ABSENT)
+    t.skip(ABSENT)
+    return undefined
+  }
+  const browser = await chromium.launch({ executablePath, args: OFFLINE_FLAGS })
   t.after(() => browser.close())
-  return browser.newPage(options)
+  return browser
 }
