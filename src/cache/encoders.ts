@@ -8,7 +8,7 @@ export type Effort = 'quick' | 'best'
 // Input is fed in pieces, since the thread pool cannot be stopped in the middle of one.
 const PIECE_SIZE = 64 * 1024
 const ZSTD_LEVEL = 100
-const { BROTLI_PARAM_QUALITY, BROTLI_PARAM_SIZE_HINT } = zlib.constants
+const { BROTLI_PARAM_LGWIN, BROTLI_PARAM_QUALITY, BROTLI_PARAM_SIZE_HINT } = zlib.constants
 
 // Node 20 has neither zstd nor its types.
 const { createZstdCompress } = zlib as { createZstdCompress?: (options: object) => Transform }
@@ -29,7 +29,13 @@ function createEncoder(encoding: Encoding, level: number, size: number): Transfo
   if (encoding === 'zstd' && createZstdCompress) {
     return createZstdCompress({ params: { [ZSTD_LEVEL]: level }, pledgedSrcSize: size })
   }
-  const params = { [BROTLI_PARAM_QUALITY]: level, [BROTLI_PARAM_SIZE_HINT]: size }
+  // An encoder's memory grows with its window, and one wider than the file gains nothing.
+  const windowBits = Math.min(22, Math.max(18, Math.ceil(Math.log2(size + 16))))
+  const params = {
+    [BROTLI_PARAM_LGWIN]: windowBits,
+    [BROTLI_PARAM_QUALITY]: level,
+    [BROTLI_PARAM_SIZE_HINT]: size,
+  }
   return zlib.createBrotliCompress({ params })
 }
 

@@ -1,3 +1,4 @@
+import { constants } from 'node:zlib'
 import fastifyCompress from '@fastify/compress'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { Variant } from '../cache/asset.js'
@@ -14,6 +15,10 @@ type OnSend = (
 ) => void
 
 const HOOK_ENCODINGS = ['br', 'zstd', 'gzip', 'deflate']
+// Each download has an encoder of its own, so its window is 256 kB in place of 4 MB.
+const STREAM_BROTLI = {
+  params: { [constants.BROTLI_PARAM_QUALITY]: 4, [constants.BROTLI_PARAM_LGWIN]: 18 },
+}
 const leftToHook = new WeakSet<FastifyReply>()
 
 /** Asks the hook of our own routes to compress this reply. */
@@ -40,7 +45,13 @@ export function createCompressHook(
     decorateReply() {},
     addHook: (_name: 'onRoute', onRoute: (options: object) => void) => onRoute(route),
   }
-  const options = { encodings, threshold, customTypes: () => true, globalDecompression: false }
+  const options = {
+    encodings,
+    threshold,
+    brotliOptions: STREAM_BROTLI,
+    customTypes: () => true,
+    globalDecompression: false,
+  }
   fastifyCompress(scope as unknown as FastifyInstance, options, () => {})
   const [compress] = route.onSend ?? []
   if (!compress) throw new Error('This version of @fastify/compress adds no onSend hook')
