@@ -49,3 +49,22 @@ test('a deep link opens a single-page app, whose missing requests still fail', a
   await page.goto(`http://127.0.0.1:${port}/users/7`)
   assert.equal(await page.getByText('/users/7').textContent(), '/users/7 404')
 })
+
+test('a listing works by keyboard, fits a phone, and follows the colour scheme', async (t) => {
+  const page = await (await launchChromium(t))?.newPage({ viewport: { width: 320, height: 600 } })
+  if (!page) return
+  const root = makeSite(t, { [`${'long'.repeat(30)}.txt`]: 'first', 'z.txt': 'second' })
+  const { port } = await startApp(t, { root, list: 'auto' })
+  await page.goto(`http://127.0.0.1:${port}/`)
+  assert.ok(await page.evaluate('document.documentElement.scrollWidth <= innerWidth'))
+
+  const background = () => page.evaluate('getComputedStyle(document.body).backgroundColor')
+  const light = await background()
+  await page.emulateMedia({ colorScheme: 'dark' })
+  assert.notEqual(await background(), light)
+
+  // The breadcrumb, the filter and two column headings come before the first row.
+  for (let stop = 0; stop < 5; stop++) await page.keyboard.press('Tab')
+  await Promise.all([page.waitForEvent('load'), page.keyboard.press('Enter')])
+  assert.equal(await page.textContent('body'), 'first')
+})
