@@ -52,5 +52,12 @@ export const errors = {
     'The server has too many open files',
     503,
   ),
+  FST_DEPOT_PEER_MISSING: createError(
+    'FST_DEPOT_PEER_MISSING',
+    'The "%s" option needs the package %s. Install it with: npm install %s',
+  ),
+  FST_DEPOT_TEMPLATE: createError('FST_DEPOT_TEMPLATE', '%s: %s'),
+  FST_DEPOT_BAD_REFERENCE: createError('FST_DEPOT_BAD_REFERENCE', '%s %s'),
+  FST_DEPOT_BAD_BUNDLE: createError('FST_DEPOT_BAD_BUNDLE', 'The bundle %s %s'),
   FST_DEPOT_READ_FAILED: createError('FST_DEPOT_READ_FAILED', 'The file could not be read (%s)'),
 }

@@ -16,8 +16,10 @@ export type {
   ListJsonRender,
   ListRender,
 } from './pages/entries.js'
+export { json, raw, type Verbatim } from './pipeline/values.js'
 export type { Depot, DepotStats } from './plugin/depot.js'
 export type { StatusEvent, StatusListener } from './plugin/events.js'
-export { getFilename, type SentFile } from './plugin/visit.js'
+export { getFilename } from './plugin/visit.js'
+export type { SentFile } from './serve/visit.js'
 export { fastifyDepot, fastifyDepot as fastifyStatic }
 export default fastifyDepot

@@ -6,6 +6,7 @@ import type { Representation } from '../http/answer.js'
 import { strongTagFor, tagOfContent, tagOfStat, weakTagFor } from '../http/etag.js'
 import { contentTypeOf, isCompressible, mediaTypeOf } from '../http/media-types.js'
 import type { Settings } from '../options/settings.js'
+import type { Recipe } from '../pipeline/recipe.js'
 import type { Encoding } from './encoders.js'
 
 export interface Variant extends Representation {
@@ -22,12 +23,16 @@ export interface Asset {
   plain: Variant
   /** A promise while the first, quick compression runs. */
   encoded: Partial<Record<Encoding, Variant | Promise<Variant>>>
+  /** Rendered for one request. */
+  isPrivate?: boolean
+  /** Set if the pipeline made it. */
+  recipe?: Recipe
 }
 
 export function createAsset(
   file: string,
   read: WholeFile | OpenFile,
-  { compress, mimeTypes, charset }: Settings,
+  { compress, mimeTypes, charset }: Pick<Settings, 'compress' | 'mimeTypes' | 'charset'>,
 ): Asset {
   const { stat } = read
   const isWhole = 'bytes' in read
@@ -69,8 +74,8 @@ export function sidecarVariant(
   return { ...plain, etag: strongTagFor(plain.etag, encoding), contentType, encoding }
 }
 
-export function bytesHeldBy({ plain, encoded }: Asset): number {
-  let bytes = 0
+export function bytesHeldBy({ plain, encoded, recipe }: Asset): number {
+  let bytes = recipe?.size ?? 0
   for (const variant of new Set([plain, ...Object.values(encoded)])) {
     if ('size' in variant) bytes += variant.size
   }

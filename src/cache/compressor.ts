@@ -1,11 +1,14 @@
 import { memo } from '../files/memo.js'
 import { chooseEncoding } from '../http/negotiate.js'
-import { type Asset, bytesHeldBy, encodedVariant, type Variant } from './asset.js'
+import { type Asset, encodedVariant, type Variant } from './asset.js'
 import type { AssetCache } from './asset-cache.js'
 import { runInBackground } from './background.js'
-import { type Encoding, encode } from './encoders.js'
+import { type Encoding, encode, LEVELS } from './encoders.js'
+import type { RedisTier } from './redis-tier.js'
 
 const WORTHWHILE_RATIO = 0.95
+// What Redis holds for bytes that are not worth compressing.
+const NOT_WORTHWHILE = Buffer.alloc(0)
 const MAX_REMEMBERED_HEADERS = 100
 
 /** Makes each encoding of a cached asset once: quickly at first, then at the best level. */
@@ -13,9 +16,11 @@ export class Compressor {
   compressions = 0
   readonly #encodings: Encoding[]
   readonly #cache: AssetCache
+  readonly #redis: RedisTier | undefined
   readonly #choices = memo<Encoding | false>(MAX_REMEMBERED_HEADERS)
 
-  constructor(encodings: Encoding[], cache: AssetCache) {
+  constructor(encodings: Encoding[], cache: AssetCache, redis: RedisTier | undefined) {
+    this.#redis = redis
     this.#encodings = encodings
     this.#cache = cache
   }
@@ -38,22 +43,29 @@ export class Compressor {
   }
 
   async #compress(asset: Asset, bytes: Buffer, encoding: Encoding): Promise<Variant> {
+    const key = `${encoding}-${LEVELS[encoding].best}:${asset.plain.etag.slice(1, -1)}`
+    const shared = await this.#redis?.get(key)
+    if (shared) return shared.length ? this.#keep(asset, encoding, shared) : giveUp(asset, encoding)
+
     const quick = await encode(bytes, encoding, 'quick').finally(() => {
       delete asset.encoded[encoding]
     })
     this.compressions++
     if (quick.length > bytes.length * WORTHWHILE_RATIO) {
-      // What one encoding cannot shrink, the others will not either.
-      if (bytesHeldBy(asset) === bytes.length) asset.compressible = false
-      else asset.encoded[encoding] = asset.plain
-      return asset.plain
+      this.#redis?.set(key, NOT_WORTHWHILE)
+      return giveUp(asset, encoding)
     }
     const variant = this.#keep(asset, encoding, quick)
     if (this.#cache.holds(asset)) {
       runInBackground(asset, async (signal) => {
+        // Another replica may have done the work while this job was waiting.
+        const theirs = await this.#redis?.get(key)
+        if (theirs?.length) return void this.#keep(asset, encoding, theirs)
         const best = await encode(bytes, encoding, 'best', signal)
         this.compressions++
-        if (best.length < quick.length) this.#keep(asset, encoding, best)
+        const smallest = best.length < quick.length ? best : quick
+        this.#keep(asset, encoding, smallest)
+        this.#redis?.set(key, smallest)
       })
     }
     return variant
@@ -65,4 +77,13 @@ export class Compressor {
     if (this.#cache.holds(asset)) this.#cache.put(asset)
     return variant
   }
+}
+
+function giveUp(asset: Asset, encoding: Encoding): Variant {
+  delete asset.encoded[encoding]
+  // What one encoding cannot shrink, the others will not either.
+  if (Object.values(asset.encoded).some((other) => 'size' in other)) {
+    asset.encoded[encoding] = asset.plain
+  } else asset.compressible = false
+  return asset.plain
 }

@@ -13,7 +13,7 @@ const { BROTLI_PARAM_LGWIN, BROTLI_PARAM_QUALITY, BROTLI_PARAM_SIZE_HINT } = zli
 // Node 20 has neither zstd nor its types.
 const { createZstdCompress } = zlib as { createZstdCompress?: (options: object) => Transform }
 
-const LEVELS: Record<Encoding, Record<Effort, number>> = {
+export const LEVELS: Record<Encoding, Record<Effort, number>> = {
   br: { quick: 4, best: 11 },
   // Higher zstd levels need a larger window than HTTP allows (RFC 9659).
   zstd: { quick: 3, best: 19 },

@@ -27,15 +27,11 @@ export class Store {
   /** `stat` is what the look-up saw. Nothing means that the file has gone since. */
   get(file: string, stat: Stats): Asset | Promise<Asset | undefined> {
     const cached = this.#cache.get(file)
-    if (cached && this.#isCurrent(cached, stat)) {
+    if (cached && this.#stats.vouchesFor(cached, stat)) {
       this.hits++
       return cached
     }
     return this.#share(file, stat)
-  }
-
-  #isCurrent(asset: Asset, stat: Stats): boolean {
-    return (asset.settled || this.#stats.trustsForever) && isSameVersion(asset.stat, stat)
   }
 
   async #share(file: string, stat: Stats): Promise<Asset | undefined> {
@@ -43,7 +39,7 @@ export class Store {
 
     // A load that began before this request may have missed a write that its stat cannot show.
     const earlier = await this.#loads.get(file)?.catch(() => undefined)
-    const isGood = earlier && this.#isCurrent(earlier, stat)
+    const isGood = earlier && this.#stats.vouchesFor(earlier, stat)
     const shared = isGood ? earlier : this.#loads.get(file)
     if (!shared) {
       const load = this.#load(file, stat).finally(() => this.#loads.delete(file))

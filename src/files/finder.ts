@@ -4,9 +4,11 @@ import { errors } from '../errors.js'
 import { chooseEncoding } from '../http/negotiate.js'
 import type { Root } from '../options/roots.js'
 import type { SendSettings, Settings } from '../options/settings.js'
-import type { PathGuard } from './path-guard.js'
+import { Bundles } from './bundles.js'
+import { PathGuard } from './path-guard.js'
 import { below, isHidden } from './safe-path.js'
 import type { StatSource } from './stat-source.js'
+import type { Storage } from './storage.js'
 
 const SIDECAR_SUFFIXES = { br: '.br', zstd: '.zst', gzip: '.gz', deflate: '.deflate' }
 type SidecarEncoding = keyof typeof SIDECAR_SUFFIXES
@@ -24,6 +26,10 @@ export interface FoundFile {
   stat: Stats
   /** Set when `file` is a sidecar. */
   encoding?: string
+  /** The file that a sidecar stands for, if it is there. */
+  source?: FoundFile
+  /** Set for a bundle, whose `file` is not on the disk and whose `stat` is its newest member's. */
+  members?: FoundFile[]
 }
 
 export interface FoundFolder {
@@ -56,11 +62,13 @@ export class Finder {
   readonly #settings: Settings
   readonly #stats: StatSource
   readonly #guard: PathGuard
+  readonly #bundles: Bundles | undefined
 
-  constructor(settings: Settings, stats: StatSource, guard: PathGuard) {
+  constructor(settings: Settings, storage: Storage, stats: StatSource) {
     this.#settings = settings
     this.#stats = stats
-    this.#guard = guard
+    this.#guard = new PathGuard(storage, settings.symlinks)
+    if (settings.bundles.size > 0) this.#bundles = new Bundles(settings, storage, stats, this)
   }
 
   find(query: Query): Outcome {
@@ -72,6 +80,15 @@ export class Finder {
       else if (found) return found
     }
     return folderRoot ? this.#folderWithoutIndex(folderRoot, query) : this.#listingByName(query)
+  }
+
+  /** The plain file or the bundle of exactly this name in the mount's own roots, if it is served. */
+  locate(path: string): FoundFile | undefined {
+    const { send } = this.#settings
+    if (send.dotfiles === 'deny' && isHidden(path, this.#settings.wellKnown)) return undefined
+    const query = { path, send, acceptEncoding: undefined, wantsRange: false, redirect: false }
+    const found = this.find(query)
+    return found.kind === 'file' && found.path === path ? found : undefined
   }
 
   /** What is at a path, if it is a file or a folder that the link and spelling rules allow. */
@@ -136,6 +153,8 @@ export class Finder {
 
   /** The file itself, or the best sidecar of it that the client accepts. */
   #represent(root: Root, path: string, file: string, stat: Stats | undefined, query: Query) {
+    const bundle = this.#bundles?.find(root, path)
+    if (bundle) return bundle
     const source: FoundFile | undefined = stat && { kind: 'file', root, path, file, stat }
     if (!this.#settings.preCompressed || (source && query.wantsRange)) return source
     // Something that is there but refused must not come back through its sidecar.
@@ -148,7 +167,8 @@ export class Finder {
       const suffix = SIDECAR_SUFFIXES[encoding]
       const sidecar = this.inspect(root, path + suffix)
       if (sidecar?.isFile() && !(stat && sidecar.mtimeMs < stat.mtimeMs - SIDECAR_LEEWAY)) {
-        return { kind: 'file', root, path, file: file + suffix, stat: sidecar, encoding } as const
+        const found = { root, path, file: file + suffix, stat: sidecar, encoding, source }
+        return { kind: 'file', ...found } as const
       }
       untried = untried.filter((other) => other !== encoding)
     }

@@ -2,7 +2,7 @@ import type { Stats } from 'node:fs'
 import type { FileHandle } from 'node:fs/promises'
 import { errors } from '../errors.js'
 import { absentOrThrow, type Storage } from './storage.js'
-import { isSameVersion, isSettled } from './version.js'
+import { isSameVersion, isSettled, type Reading } from './version.js'
 
 const MAX_READS = 4
 
@@ -11,11 +11,8 @@ export interface OpenFile {
   handle: FileHandle
 }
 
-export interface WholeFile {
-  stat: Stats
+export interface WholeFile extends Reading {
   bytes: Buffer
-  /** Whether an equal stat proves that the file still has these bytes. */
-  settled: boolean
 }
 
 /** Closing a handle that was only read from loses nothing, so a failure is of no interest. */

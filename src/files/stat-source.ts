@@ -4,6 +4,7 @@ import type { CacheSettings } from '../options/settings.js'
 import type { Warn } from '../options/validate.js'
 import { memo } from './memo.js'
 import { codeOf, type Storage, statOrNothing } from './storage.js'
+import { isSameVersion, type Reading } from './version.js'
 
 // Under the promised second, with room for the request itself.
 const WATCH_TRUST = 900
@@ -32,8 +33,9 @@ export class StatSource {
     this.#present = memo<Sighting>(Math.min(2 * maxKeys, Number.MAX_SAFE_INTEGER))
   }
 
-  get trustsForever(): boolean {
-    return this.#check === 'never'
+  /** Whether what was read of a file or a folder is still what `stat` stands for. */
+  vouchesFor(read: Reading, stat: Stats): boolean {
+    return (read.settled || this.#check === 'never') && isSameVersion(read.stat, stat)
   }
 
   stat(path: string): Stats | undefined {
@@ -43,10 +45,10 @@ export class StatSource {
     if (known && now < known.until) return known.stat
 
     const stat = statOrNothing(this.#storage, path)
-    const until = this.trustsForever ? Infinity : now + WATCH_TRUST
+    const until = this.#check === 'never' ? Infinity : now + WATCH_TRUST
     this.forget(path)
     ;(stat ? this.#present : this.#absent).set(path, { stat, until })
-    if (stat && !this.trustsForever) this.#watch(dirname(path))
+    if (stat && this.#check === 'watch') this.#watch(dirname(path))
     return stat
   }
 

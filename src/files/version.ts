@@ -3,6 +3,12 @@ import type { Stats } from 'node:fs'
 const FINE_TICK = 100
 const COARSE_TICK = 2100
 
+export interface Reading {
+  stat: Stats
+  /** Whether an equal stat proves that nothing has changed since. */
+  settled: boolean
+}
+
 /** No program can set ctime, so it tells of a write whose mtime was put back. */
 export function isSameVersion(a: Stats, b: Stats): boolean {
   return (

@@ -9,8 +9,9 @@ export interface Representation {
   etag: string
   contentType: string
   encoding: string | undefined
-  modified: number
-  lastModified: string
+  /** Unset where no one file's date tells when the bytes last changed. */
+  modified: number | undefined
+  lastModified: string | undefined
 }
 
 export interface Answer extends Slice {
@@ -34,7 +35,7 @@ export function answer(
   const headers: Answer['headers'] = {}
   if (send.cacheControl) headers['cache-control'] = send.cacheControl
   if (send.etag) headers.etag = file.etag
-  if (send.lastModified) headers['last-modified'] = file.lastModified
+  if (send.lastModified && file.lastModified) headers['last-modified'] = file.lastModified
   if (stop === 304) return { status: 304, headers, start: 0, end: 0 }
 
   const range =

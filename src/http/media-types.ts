@@ -23,3 +23,15 @@ export function isCompressible(mediaType: string, more: (string | RegExp)[]): bo
     typeof type === 'string' ? type === bare : bare.search(type) >= 0
   return COMPRESSIBLE.test(bare) || more.some(isIt)
 }
+
+export type Syntax = 'markup' | 'script' | 'json' | 'style' | 'plain'
+
+/** Nothing for a type that is not known to be text. */
+export function syntaxOf(mediaType: string): Syntax | undefined {
+  const bare = mediaType.replace(/\s*;.*/, '')
+  if (/[/+](?:html|xml)$/.test(bare)) return 'markup'
+  if (/\/(?:(?:x-)?javascript|node)$/.test(bare)) return 'script'
+  if (/[/+]json$/.test(bare)) return 'json'
+  if (bare === 'text/css') return 'style'
+  return /^text\/|[/+](?:yaml|toml)$/.test(bare) ? 'plain' : undefined
+}

@@ -2,7 +2,7 @@ import type { Stats } from 'node:fs'
 import { type Static, Type } from '@sinclair/typebox'
 import type { FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import type { ListJsonRender, ListRender } from '../pages/entries.js'
-import type { SentFile } from '../plugin/visit.js'
+import type { SentFile } from '../serve/visit.js'
 
 // The build turns each description into the comment that editors show on hover.
 
@@ -30,6 +30,12 @@ const folder = Type.Union([
   Type.Unsafe<URL>(Type.Object({ href: Type.String() }, { title: 'a file URL' })),
 ])
 const pattern = Type.Unsafe<RegExp>(Type.Object({ source: Type.String() }, { title: 'a RegExp' }))
+
+const redisClient = Type.Unsafe<{ duplicate(): object }>(
+  Type.Object({ duplicate: Type.Function([], Type.Unknown()) }, { title: 'an ioredis client' }),
+)
+const extensions = (notes: Notes) =>
+  Type.Optional(Type.Union([Type.Array(Type.String()), Type.Literal('any')], notes))
 
 type HeaderValue = string | number | string[]
 type PerRequest<Value> = (request: FastifyRequest, reply: FastifyReply) => Value
@@ -98,6 +104,12 @@ export const cacheSchema = Type.Object({
     description: 'Loads the root at start, as far as the bounds allow.',
     default: false,
   }),
+  redis: Type.Optional(
+    Type.Union([Type.String(), redisClient], {
+      description:
+        'A Redis URL or an ioredis client. Shares compressed and minified bytes, and purges, between processes.',
+    }),
+  ),
 })
 
 export const compressSchema = Type.Object({
@@ -115,6 +127,63 @@ export const compressSchema = Type.Object({
       default: [],
     }),
   ),
+})
+
+export type TemplateValue<Request = FastifyRequest> =
+  | ((request: Request) => unknown)
+  | { [name: string]: TemplateValue<Request> }
+  | object
+  | string
+  | number
+  | bigint
+  | boolean
+  | null
+  | undefined
+type TextFilter = (path: string, text: string) => string | Promise<string>
+
+export const templateSchema = Type.Object({
+  data: Type.Optional(
+    Type.Unsafe<Record<string, TemplateValue>>(
+      Type.Record(Type.String(), Type.Unknown(), {
+        description: 'The values of the tags: fixed, or functions of the request.',
+        default: {},
+      }),
+    ),
+  ),
+  extensions: extensions({
+    description: 'The files in which tags are replaced. any means every text file.',
+    default: ['html', 'css', 'js'],
+  }),
+  tags: Type.Optional(
+    Type.Array(Type.String({ minLength: 1, title: 'a non-empty string' }), {
+      description: 'What opens a tag, what closes it, and what marks a hashed reference.',
+      default: ['@{', '}', '.hash.'],
+    }),
+  ),
+  cache: flag({
+    description: 'Calls the functions in data once per file, and sends the result to everyone.',
+    default: false,
+  }),
+  strict: flag({ description: 'Makes an unknown tag an error.', default: false }),
+  beforeParse: callback<TextFilter>({
+    description: 'Gets the path and the text of a file, and returns the text to compile.',
+  }),
+  afterParse: callback<TextFilter>({
+    description: 'Gets the path and the rendered text, and returns the text to send.',
+  }),
+})
+
+export const hashSchema = Type.Object({
+  length: Type.Optional(
+    Type.Integer({
+      minimum: 4,
+      maximum: 64,
+      title: 'an integer from 4 to 64',
+      description: 'The number of hex digits in a hashed name.',
+      default: 7,
+    }),
+  ),
+  extensions: extensions({ description: 'The files that get hashed names.', default: 'any' }),
 })
 
 export const listSchema = Type.Object({
@@ -352,6 +421,27 @@ export const optionsSchema = Type.Object({
   >({
     description: 'Called once for each response when it is out, with the file if one was sent.',
   }),
+  template: Type.Optional(
+    Type.Union([Type.Boolean(), templateSchema], {
+      description: 'Replaces tags such as @{name} in text files.',
+      default: false,
+    }),
+  ),
+  hash: Type.Optional(
+    Type.Union([Type.Boolean(), hashSchema], {
+      description:
+        'Turns @{app.hash.js} into a name with a hash of the content, and serves that as immutable.',
+      default: false,
+    }),
+  ),
+  minify: flag({ description: 'Minifies JavaScript and CSS. Needs esbuild.', default: false }),
+  bundles: Type.Optional(
+    Type.Record(
+      Type.String(),
+      Type.Array(Type.String(), { minItems: 1, title: 'a non-empty array of files and globs' }),
+      { description: 'Names to serve, each with the files and globs that it joins.', default: {} },
+    ),
+  ),
 })
 
 /** The reply, with the `setHeader` that callbacks written for a raw response call. */

@@ -1,10 +1,11 @@
 import { type Encoding, isAvailable } from '../cache/encoders.js'
 import { errors } from '../errors.js'
-import { assertSafePath } from '../files/safe-path.js'
 import type { Storage } from '../files/storage.js'
 import { cacheControlFor } from '../http/cache-control.js'
 import { toMilliseconds } from './duration.js'
+import { toFilePath } from './file-path.js'
 import { checkFixedHeaders, toRules } from './header-rules.js'
+import { toPipelineSettings } from './pipeline.js'
 import { checkRoots, type Root, toRoots } from './roots.js'
 import {
   cacheSchema,
@@ -49,6 +50,7 @@ export function toSettings(options: FastifyDepotOptions, storage: Storage, warn:
   const { notFound, spa, list } = filled
   return {
     ...filled,
+    ...toPipelineSettings(filled, send.roots),
     given: options,
     send,
     cache: toCacheSettings(filled.cache),
@@ -88,13 +90,20 @@ function toSendSettings(options: SendOptions) {
 }
 
 function toCacheSettings(option: NonNullable<FastifyDepotOptions['cache']>) {
-  const filled = withDefaults(cacheSchema, option || true)
+  const filled = withDefaults<typeof cacheSchema, 'redis'>(cacheSchema, option || true)
   const maxSize = toBytes('cache.maxSize', filled.maxSize)
   const expire = toMilliseconds('cache.expire', filled.expire)
   if (maxSize === 0) throw wrongValue('cache.maxSize', 'more than zero', filled.maxSize)
   if (expire === 0) throw wrongValue('cache.expire', 'more than zero', filled.expire)
+  if (typeof filled.redis === 'string' && !isRedisAddress(filled.redis)) {
+    throw wrongValue('cache.redis', 'a redis:// or rediss:// URL, or a socket path', filled.redis)
+  }
   const maxFileSize = toBytes('cache.maxFileSize', filled.maxFileSize)
   return { ...filled, enabled: option !== false, maxSize, maxFileSize, expire }
+}
+
+function isRedisAddress(text: string): boolean {
+  return text.startsWith('/') || (/^rediss?:\/\//i.test(text) && URL.canParse(text))
 }
 
 function toCompressSettings(option: NonNullable<FastifyDepotOptions['compress']>) {
@@ -124,15 +133,4 @@ function toEndings(types: Record<string, string>): [string, string][] {
       type,
     ])
     .sort(([a], [b]) => b.length - a.length)
-}
-
-function toFilePath(option: string, name: string): string {
-  const path = name.replace(/^(?:\.?\/)?/, '/')
-  try {
-    assertSafePath(path)
-    if (!path.endsWith('/')) return path
-  } catch {
-    // Reported below, under the option's name.
-  }
-  throw wrongValue(option, 'the name of a file below the root', name)
 }

@@ -13,6 +13,10 @@ const FIXED_EXPECTATIONS = new Map([
 ])
 
 export function wrongValue(name: string, expected: string, value: unknown): Error {
+  // What came may hold a password.
+  if (name === 'cache.redis') {
+    return new errors.FST_STATIC_INVALID_OPTION_VALUE(name, `must be ${expected}`)
+  }
   const received = inspect(value, { depth: 1, breakLength: Infinity, maxStringLength: 200 })
   const fixed = Array.isArray(value) ? undefined : FIXED_EXPECTATIONS.get(name)
   const reason = fixed ? `must be ${fixed}` : `must be ${expected}, got ${received}`

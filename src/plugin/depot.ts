@@ -1,6 +1,9 @@
 import type { FastifyInstance } from 'fastify'
 import type { Site } from '../cache/site.js'
+import { createAdapter } from './adapter.js'
+import { integrityOf, urlOf } from './asset-urls.js'
 import { addListener, type Listeners, removeListener, type StatusListener } from './events.js'
+import { stemOf } from './route.js'
 import type { Mount } from './visit.js'
 
 export interface DepotStats {
@@ -27,29 +30,40 @@ export interface Depot {
   stats(): DepotStats
   /**
    * Drops a file or a folder, given below the prefix, from every mount's cache; or drops all.
+   * With `cache.redis`, the other replicas do the same.
    * @example await app.depot.purge('css/site.css')
    */
   purge(path?: string): Promise<void>
+  /**
+   * The URL of a file or a bundle, with its prefix, and with its content hash if `hash` is on.
+   * @example `<script src="${await app.depot.url('app.js')}"></script>`
+   */
+  url(path: string): Promise<string>
+  /** The Subresource Integrity value of the bytes that are served for a file or a bundle. */
+  integrity(path: string): Promise<string>
 }
 
 // By server, which is the one thing that sibling scopes share.
-const depots = new WeakMap<object, { depot: Depot; sites: Site[]; listeners: Listeners }>()
+const depots = new WeakMap<object, { depot: Depot; mounts: Mount[]; listeners: Listeners }>()
 
 export function joinDepot(fastify: FastifyInstance, site: Site): Mount {
   let shared = depots.get(fastify.server)
   if (!shared) {
-    const sites: Site[] = []
+    const mounts: Mount[] = []
     const listeners: Listeners = new Map()
-    shared = { sites, listeners, depot: createDepot(sites, listeners) }
+    shared = { mounts, listeners, depot: createDepot(mounts, listeners) }
     depots.set(fastify.server, shared)
   }
-  shared.sites.push(site)
+  const stem = stemOf(fastify.prefix) + stemOf(site.settings.prefix)
+  const mount = { site, stem, adapter: createAdapter(stem), listeners: shared.listeners }
+  shared.mounts.push(mount)
   if (!fastify.hasDecorator('depot')) fastify.decorate('depot', shared.depot)
-  return { site, listeners: shared.listeners }
+  return mount
 }
 
-function createDepot(sites: Site[], listeners: Listeners): Depot {
-  const total = (count: (site: Site) => number) => sites.reduce((sum, site) => sum + count(site), 0)
+function createDepot(mounts: Mount[], listeners: Listeners): Depot {
+  const total = (count: (site: Site) => number) =>
+    mounts.reduce((sum, { site }) => sum + count(site), 0)
   return {
     on(status, listener) {
       addListener(listeners, status, listener)
@@ -70,7 +84,9 @@ function createDepot(sites: Site[], listeners: Listeners): Depot {
       if (path !== undefined && typeof path !== 'string') {
         throw new TypeError(`purge() takes a path as a string, got ${typeof path}`)
       }
-      for (const site of sites) site.purge(path)
+      await Promise.all(mounts.map(({ site }) => site.purge(path)))
     },
+    url: (path) => urlOf(mounts, path),
+    integrity: (path) => integrityOf(mounts, path),
   }
 }

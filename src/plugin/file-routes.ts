@@ -16,7 +16,7 @@ const ANY_AWKWARD_NAME = '*'
 /** Adds a route for each file that is there now, and for each folder with an index. */
 export async function addFileRoutes(fastify: FastifyInstance, mount: Mount): Promise<void> {
   const { site } = mount
-  const { prefix, redirect, send, spa, notFound, errorPages, rewrite } = site.settings
+  const { prefix, redirect, send, spa, notFound, errorPages, rewrite, hash } = site.settings
   const routerDropsSlash = ignoresTrailingSlash(fastify)
   if (redirect && routerDropsSlash) {
     const reason =
@@ -36,7 +36,7 @@ export async function addFileRoutes(fastify: FastifyInstance, mount: Mount): Pro
 
   // A file with a route of ours has none of the app's that would win over it.
   const isRoutedHere: Route['isRoutedHere'] = (_request, _url, _asked, chosen) => paths.has(chosen)
-  if (spa || notFound || errorPages || rewrite) {
+  if (spa || notFound || errorPages || rewrite || hash) {
     const pathOf: Route['pathOf'] = ({ params }) => `/${(params as Params)['*']}`
     add({ url: `${stem}/*`, pathOf, isRoutedHere, isCatchAll: true })
   }
@@ -62,7 +62,7 @@ export async function addFileRoutes(fastify: FastifyInstance, mount: Mount): Pro
 async function findPaths(site: Site): Promise<Set<string>> {
   const { send, globIgnore, redirect, prefixAvoidTrailingSlash } = site.settings
   const isIgnored = picomatch(globIgnore, { dot: true })
-  const paths = new Set<string>()
+  const paths = new Set(site.settings.bundles.keys())
   for (const root of send.roots) {
     for await (const { name, path, stat } of walk(site.tree(root, send.serveDotFiles))) {
       if (!stat.isFile() || isIgnored(path.slice(1))) continue

@@ -29,7 +29,7 @@ async function register(
   if (settings.decorateReply) addReplyMethods(fastify, mount)
   if (settings.serve && settings.wildcard) addWildcardRoutes(fastify, mount)
   else if (settings.serve) await addFileRoutes(fastify, mount)
-  if (settings.cache.warm) await site.warm()
+  await site.start(mount.stem)
 }
 
 /**

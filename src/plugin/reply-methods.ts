@@ -6,9 +6,9 @@ import { codeOf } from '../files/storage.js'
 import { attachment } from '../http/disposition.js'
 import type { SendOptions } from '../options/schema.js'
 import { type SendSettings, withOverrides } from '../options/settings.js'
-import { encodingWishes, reportingErrors } from './exchange.js'
-import { serve } from './serve.js'
-import { splitUrl } from './url.js'
+import { encodingWishes, reportingErrors } from '../serve/exchange.js'
+import { serve } from '../serve/serve.js'
+import { splitUrl } from '../serve/url.js'
 import { beginVisit, type Mount } from './visit.js'
 
 type Second = string | SendOptions | undefined
@@ -44,7 +44,7 @@ function sendSoon(
   options: SendOptions | undefined,
   saveAs?: string,
 ): FastifyReply {
-  const { site } = mount
+  const { site, adapter } = mount
   const visit = beginVisit(mount, reply.request, reply)
   visit.fileCalls++
   setImmediate(reportingErrors, reply, () => {
@@ -59,6 +59,7 @@ function sendSoon(
       ...target,
       ...encodingWishes(reply.request, target.send),
       site,
+      adapter,
       visit,
       request: reply.request,
       reply,

@@ -6,13 +6,13 @@ import type {
   onRequestHookHandler,
 } from 'fastify'
 import { assertSafePath } from '../files/safe-path.js'
+import { type Exchange, encodingWishes, reportingErrors } from '../serve/exchange.js'
+import { serveRewritten } from '../serve/rewrite.js'
+import { removeFileHeaders } from '../serve/send-asset.js'
+import { miss, serve, serveIfRouted } from '../serve/serve.js'
+import { splitUrl } from '../serve/url.js'
 import { createCompressHook } from './compress-hook.js'
-import { type Exchange, encodingWishes, reportingErrors } from './exchange.js'
-import { serveRewritten } from './rewrite.js'
 import { isFairSpelling } from './routing.js'
-import { removeFileHeaders } from './send-asset.js'
-import { miss, serve, serveIfRouted } from './serve.js'
-import { splitUrl } from './url.js'
 import { beginVisit, type Mount } from './visit.js'
 
 export interface Route {
@@ -42,7 +42,7 @@ export function routeAdder(
   mount: Mount,
   send = mount.site.settings.send,
 ): (route: Route) => void {
-  const { site } = mount
+  const { site, adapter } = mount
   const { settings } = site
   const compressHook = createCompressHook(fastify, settings.compress)
   const { redirect, constraints, logLevel } = settings
@@ -86,6 +86,7 @@ export function routeAdder(
             acceptEncoding,
             wantsRange,
             site,
+            adapter,
             request,
             reply,
             redirect,

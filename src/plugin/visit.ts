@@ -1,39 +1,19 @@
-import type { Stats } from 'node:fs'
 import { STATUS_CODES } from 'node:http'
 import { finished } from 'node:stream'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { Site } from '../cache/site.js'
-import type { FoundFile } from '../files/finder.js'
 import { below } from '../files/safe-path.js'
-import type { Root } from '../options/roots.js'
+import type { Adapter } from '../serve/adapter.js'
+import { createVisit, toSentFile, type Visit } from '../serve/visit.js'
 import type { Listeners, StatusEvent } from './events.js'
 
 /** One registration. */
 export interface Mount {
   site: Site
+  /** The whole prefix of the routes, the scope's included, without a trailing slash. */
+  stem: string
+  adapter: Adapter
   listeners: Listeners
-}
-
-/** The file that a callback is told of. */
-export interface SentFile {
-  /** Below the prefix, with a leading slash. */
-  path: string
-  stat: Stats
-}
-
-/** What is known of a request that reached the plugin, across its fallbacks and hooks. */
-export interface Visit {
-  site: Site
-  /** What the request resolved to, whether or not it is there. A fallback does not change it. */
-  root: Root | undefined
-  path: string | undefined
-  sent: FoundFile | undefined
-  hasMissed: boolean
-  hasAskedBeforeSend: boolean
-  /** How often a reply method was called. */
-  fileCalls: number
-  /** Left for the onSend hook. */
-  applyHeaders: (() => void) | undefined
 }
 
 const VISIT = Symbol('fastify-depot.visit')
@@ -50,16 +30,7 @@ export function visitOf(request: FastifyRequest): Visit | undefined {
 
 export function beginVisit(mount: Mount, request: Visited, reply: FastifyReply): Visit {
   if (request[VISIT]) return request[VISIT]
-  const visit: Visit = {
-    site: mount.site,
-    root: undefined,
-    path: undefined,
-    sent: undefined,
-    hasMissed: false,
-    hasAskedBeforeSend: false,
-    fileCalls: 0,
-    applyHeaders: undefined,
-  }
+  const visit = createVisit(mount.site)
   request[VISIT] = visit
   if (mount.listeners.size > 0 || mount.site.settings.afterSend) reportWhenOut(mount, visit, reply)
   return visit
@@ -73,10 +44,6 @@ export function beginVisit(mount: Mount, request: Visited, reply: FastifyReply):
 export function getFilename(request: Pick<FastifyRequest, 'url'>): string | null {
   const visit = visitOf(request as FastifyRequest)
   return visit?.root && visit.path !== undefined ? below(visit.root.folder, visit.path) : null
-}
-
-export function toSentFile({ path, stat }: FoundFile): SentFile {
-  return { path, stat }
 }
 
 function reportWhenOut({ site, listeners }: Mount, visit: Visit, reply: FastifyReply): void {

@@ -1,8 +1,8 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { encodePath, skipsSlash } from '../files/safe-path.js'
+import { baseOf } from '../serve/url.js'
 import { type Route, routeAdder, stemOf } from './route.js'
 import { ignoresTrailingSlash, type Params, plainSpelling, routesWith } from './routing.js'
-import { baseOf } from './url.js'
 import type { Mount } from './visit.js'
 
 export function addWildcardRoutes(fastify: FastifyInstance, mount: Mount): void {

@@ -2,27 +2,42 @@ import { errors } from '../errors.js'
 import { type FoundFile, MISSING, type Outcome } from '../files/finder.js'
 import { skipsSlash } from '../files/safe-path.js'
 import type { Root } from '../options/roots.js'
+import { splitHash } from '../pipeline/hashed-names.js'
 import { isAllowed } from './access.js'
 import { andThen, type Exchange } from './exchange.js'
 import { fallBack } from './fallbacks.js'
 import { sendAsset } from './send-asset.js'
 import { sendListing } from './send-listing.js'
+import { sendProduct } from './send-product.js'
 import { splitUrl } from './url.js'
 import { ANSWERED, unlessAnswered } from './user-callback.js'
 import { toSentFile } from './visit.js'
 
 /** Takes a request from its safe path to its reply. */
 export function serve(exchange: Exchange): void | Promise<void> {
+  const real = withRealName(exchange)
+  return real ? serveIfRouted(real) : serveAsNamed(exchange)
+}
+
+function serveAsNamed(exchange: Exchange): void | Promise<void> {
   noteTarget(exchange, exchange.send.roots[0], exchange.path)
   const outcome = exchange.site.settings.allowedPath ? findAllowed(exchange) : find(exchange)
   return andThen(outcome, (found) => respond(exchange, found))
 }
 
 /** For a path that the router has not chosen this route for. */
-export function serveIfRouted(exchange: Exchange): void | Promise<void> {
-  if (exchange.isRoutedHere?.(exchange.path) !== false) return serve(exchange)
+export function serveIfRouted(asked: Exchange): void | Promise<void> {
+  const exchange = withRealName(asked) ?? asked
+  if (exchange.isRoutedHere?.(exchange.path) !== false) return serveAsNamed(exchange)
   noteTarget(exchange, exchange.send.roots[0], exchange.path)
   return miss(exchange)
+}
+
+/** Takes the hash out of a name, so that access rules see the real one. */
+function withRealName(exchange: Exchange): Exchange | undefined {
+  const { settings, finder } = exchange.site
+  const real = settings.hash && !exchange.hash && splitHash(exchange.path, settings.hash)
+  return real && !finder.find(exchange).root ? { ...exchange, ...real } : undefined
 }
 
 function noteTarget({ visit }: Exchange, root: Root | undefined, path: string): void {
@@ -38,6 +53,7 @@ export function miss(exchange: Exchange): void | Promise<void> {
 function find(exchange: Exchange): Outcome {
   const found = exchange.site.finder.find(exchange)
   const isOtherPath = found.root && found.path !== exchange.path
+  if (exchange.hash && (isOtherPath || found.kind !== 'file')) return MISSING
   return isOtherPath && exchange.isRoutedHere?.(found.path) === false ? MISSING : found
 }
 
@@ -81,13 +97,13 @@ function respond(exchange: Exchange, found: Outcome): void | Promise<void> {
 
 /** Gives `beforeSend` its say, though not on the page that reports a miss. */
 function offer(exchange: Exchange, found: FoundFile): void | Promise<void> {
-  const { site, request, reply, visit, fallback } = exchange
+  const { site, adapter, visit, fallback } = exchange
   const { beforeSend } = site.settings
   // A file that the callback itself sends is its own decision; the shell is not.
   const isDecided = fallback === 'notFound' || (visit.hasAskedBeforeSend && !fallback)
   if (!beforeSend || isDecided) return load(exchange, found)
   visit.hasAskedBeforeSend = true
-  const ask = () => beforeSend(request, reply, toSentFile(found))
+  const ask = () => beforeSend(...adapter.expose(exchange), toSentFile(found))
   return unlessAnswered(exchange, ask).then((verdict) => {
     if (verdict === ANSWERED) return
     return verdict === false ? miss(exchange) : load(exchange, found)
@@ -95,7 +111,9 @@ function offer(exchange: Exchange, found: FoundFile): void | Promise<void> {
 }
 
 function load(exchange: Exchange, found: FoundFile): void | Promise<void> {
-  return andThen(exchange.site.store.get(found.file, found.stat), (asset) =>
+  const { store, pipeline } = exchange.site
+  if (pipeline) return sendProduct(exchange, found, pipeline, miss)
+  return andThen(store.get(found.file, found.stat), (asset) =>
     asset ? sendAsset(exchange, found, asset) : miss(exchange),
   )
 }

@@ -4,15 +4,13 @@ import { errors } from '../errors.js'
 import type { FoundFile } from '../files/finder.js'
 import { release } from '../files/read.js'
 import { type Answer, answer } from '../http/answer.js'
-import {
-  asClientHoldsIt,
-  hasAppCompression,
-  leaveToHook,
-  retagWhenEncoded,
-} from './compress-hook.js'
+import type { HeaderTarget } from '../options/schema.js'
+import type { Reply } from './adapter.js'
+import { guardCachePolicy, offerCachePolicy } from './cache-policy.js'
 import { applyHeadersOption, applyRules, hasCustomHeaders } from './custom-headers.js'
 import { andThen, type Exchange } from './exchange.js'
 import { payloadFor } from './payload.js'
+import { asClientHoldsIt } from './retag.js'
 import { addVary, varyOnNavigation } from './vary.js'
 
 const FILE_HEADERS = [
@@ -27,7 +25,7 @@ const FILE_HEADERS = [
 ]
 
 /** Keeps an error's body from going out under the headers of the file that it replaces. */
-export function removeFileHeaders(reply: FastifyReply): void {
+export function removeFileHeaders(reply: Reply): void {
   for (const name of FILE_HEADERS) reply.removeHeader(name)
 }
 
@@ -66,10 +64,10 @@ function write(
   chosen: Variant,
   cacheEncodes: boolean,
 ): void {
-  const { site, request, reply, send, visit } = exchange
+  const { site, adapter, request, reply, send, visit } = exchange
   const isPlain = chosen.encoding === undefined
   const ownHookEncodes = isPlain && asset.compressible && !cacheEncodes && exchange.hasOwnHook
-  const hookMayEncode = ownHookEncodes || (isPlain && hasAppCompression(reply))
+  const hookMayEncode = ownHookEncodes || (isPlain && adapter.hasAppCompression(reply))
   const varies =
     site.settings.preCompressed || (asset.compressible && (cacheEncodes || hookMayEncode))
 
@@ -85,9 +83,9 @@ function write(
     throw error
   }
   visit.sent = found
-  if (hookMayEncode) retagWhenEncoded(reply)
-  if (ownHookEncodes && result.status === 200 && !exchange.wantsRange) leaveToHook(reply)
-  reply.send(payloadFor(reply, asset, variant, result))
+  if (hookMayEncode) adapter.retagWhenEncoded(reply)
+  if (ownHookEncodes && result.status === 200 && !exchange.wantsRange) adapter.leaveToHook(reply)
+  reply.send(payloadFor(exchange, asset, variant, result))
 }
 
 /** RFC 9110 13.2.1: a page sent with a status of the handler's own is never a 304 or a 206. */
@@ -105,18 +103,28 @@ function setHeaders({ reply, disposition }: Exchange, result: Answer): void {
 
 /** Applies the user's header options in their order. None of them can drop a needed Vary. */
 function customise(exchange: Exchange, found: FoundFile, asset: Asset, varies: boolean): void {
-  const { site, reply, fallback } = exchange
+  const { site, adapter, reply, fallback } = exchange
   const { headers, setHeaders: callback } = site.settings
   try {
-    if (headers) applyHeadersOption(reply, headers)
+    if (headers) applyHeadersOption(exchange, headers)
     applyRules(exchange, found.path)
-    // A stand-in that was kept for long would hide the next release, or the file once it is there.
-    if (fallback) reply.header('cache-control', 'no-cache')
-    callback?.(Object.assign(reply, { setHeader: reply.header }), asset.file, asset.stat)
+    offerCachePolicy(exchange)
+    if (callback) {
+      const [, target] = adapter.expose(exchange)
+      callback(withSetHeader(target), asset.file, asset.stat)
+    }
+    guardCachePolicy(exchange, asset)
   } catch (error) {
     removeFileHeaders(reply)
     throw error
   }
   if (varies) addVary(reply, 'accept-encoding')
   if (fallback === 'shell') varyOnNavigation(reply)
+}
+
+/** For callbacks that were written for a raw response. */
+function withSetHeader(
+  reply: FastifyReply & Partial<Pick<HeaderTarget, 'setHeader'>>,
+): HeaderTarget {
+  return Object.assign(reply, { setHeader: reply.setHeader ?? reply.header })
 }

@@ -1,4 +1,3 @@
-import type { FastifyReply } from 'fastify'
 import { cacheControlFor } from '../http/cache-control.js'
 import { checkHeader } from '../options/header-rules.js'
 import type { HeadersOption } from '../options/schema.js'
@@ -9,10 +8,12 @@ export function hasCustomHeaders({ headers, rules }: Settings): boolean {
   return headers !== undefined || rules.length > 0
 }
 
-export function applyHeadersOption(reply: FastifyReply, option: HeadersOption | undefined): void {
-  const headers = typeof option === 'function' ? option(reply.request, reply) : option
+export function applyHeadersOption(exchange: Exchange, option: HeadersOption | undefined): void {
+  const { adapter, reply } = exchange
+  const exposed = adapter.expose(exchange)
+  const headers = typeof option === 'function' ? option(...exposed) : option
   for (const [name, given] of Object.entries(headers ?? {})) {
-    const value = typeof given === 'function' ? given(reply.request, reply) : given
+    const value = typeof given === 'function' ? given(...exposed) : given
     if (value === undefined || value === null) continue
     checkHeader(name, value)
     const isDelay = typeof value === 'number' && name.toLowerCase() === 'expires'
@@ -21,7 +22,8 @@ export function applyHeadersOption(reply: FastifyReply, option: HeadersOption | 
 }
 
 /** A rule changes only the parts of the cache policy that it names. */
-export function applyRules({ site, reply, send }: Exchange, path: string): void {
+export function applyRules(exchange: Exchange, path: string): void {
+  const { site, reply, send } = exchange
   let { maxAge, immutable } = send
   for (const rule of site.settings.rules) {
     if (!rule.matches(path)) continue
@@ -30,6 +32,6 @@ export function applyRules({ site, reply, send }: Exchange, path: string): void 
       immutable = rule.immutable ?? immutable
       reply.header('cache-control', cacheControlFor(maxAge, immutable))
     }
-    applyHeadersOption(reply, rule.headers)
+    applyHeadersOption(exchange, rule.headers)
   }
 }

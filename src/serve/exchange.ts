@@ -1,19 +1,23 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Site } from '../cache/site.js'
 import type { Query } from '../files/finder.js'
+import type { Adapter, Reply, Request } from './adapter.js'
 import type { Visit } from './visit.js'
 
 /** One request for one path, whether a route or a reply method began it. */
 export interface Exchange extends Query {
   site: Site
+  adapter: Adapter
   visit: Visit
   /** The URL's own path below the prefix, before any rewriting. Unset for a reply method. */
   asked?: string
   /** Set for a file that stands in for a missing one. */
   fallback?: 'shell' | 'notFound'
-  request: FastifyRequest
-  reply: FastifyReply
-  /** Whether our own @fastify/compress hook will see the reply. */
+  /** The content hash that was asked for. `path` is then the real name. */
+  hash?: string
+  isHashCurrent?: boolean
+  request: Request
+  reply: Reply
+  /** Whether the adapter can compress the reply on its way out. */
   hasOwnHook: boolean
   /** Whether the router would have brought this path here too, had the client asked for it. */
   isRoutedHere?: (path: string) => boolean
@@ -30,8 +34,8 @@ export function andThen<Value>(
   return value instanceof Promise ? value.then(next) : next(value)
 }
 
-/** Hands whatever the work throws, now or later, to Fastify's error handler. */
-export function reportingErrors(reply: FastifyReply, work: () => void | Promise<void>): void {
+/** Hands whatever the work throws, now or later, to the app's error handling. */
+export function reportingErrors(reply: Reply, work: () => void | Promise<void>): void {
   const report = (error: unknown) => {
     reply.send(error instanceof Error ? error : Object.assign(new Error(String(error)), error))
   }
@@ -43,7 +47,7 @@ export function reportingErrors(reply: FastifyReply, work: () => void | Promise<
   }
 }
 
-export function encodingWishes({ headers }: FastifyRequest, send: Query['send']) {
+export function encodingWishes({ headers }: Request, send: Query['send']) {
   return {
     // x-no-compression is @fastify/compress's way to opt out; a cached file must not differ.
     acceptEncoding:

@@ -1,7 +1,7 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
 import { isNavigation } from '../http/navigation.js'
+import type { Settings } from '../options/settings.js'
+import { errorPageFor } from './error-pages.js'
 import type { Exchange } from './exchange.js'
-import { errorPageFor } from './send-hook.js'
 import { ANSWERED, unlessAnswered } from './user-callback.js'
 import { varyOnNavigation } from './vary.js'
 
@@ -24,24 +24,24 @@ export function fallBack(exchange: Exchange, serve: Serve): void | Promise<void>
     if (typeof notFound === 'string') return serve(standIn(exchange, notFound, 'notFound'))
     return callHandler(exchange, notFound)
   }
-  const page = errorPages && errorPageFor(reply, 404)
+  const page = errorPages && errorPageFor(request, reply, 404)
   if (page) reply.send(page)
   else reply.callNotFound()
 }
 
 function standIn(exchange: Exchange, path: string, fallback: Exchange['fallback']): Exchange {
-  const { site, request, reply, visit, acceptEncoding, wantsRange, hasOwnHook } = exchange
+  const { site, adapter, request, reply, visit, acceptEncoding, wantsRange, hasOwnHook } = exchange
   const { send } = site.settings
   const wishes = { acceptEncoding, wantsRange, hasOwnHook, redirect: false }
-  return { ...wishes, site, request, reply, visit, send, path, fallback }
+  return { ...wishes, site, adapter, request, reply, visit, send, path, fallback }
 }
 
 /** As for a route's handler, what it returns is sent. */
 async function callHandler(
   exchange: Exchange,
-  handler: (request: FastifyRequest, reply: FastifyReply) => unknown,
+  handler: Exclude<Settings['notFound'], string | undefined>,
 ) {
-  const { request, reply } = exchange
-  const result = await unlessAnswered(exchange, () => handler(request, reply))
+  const { adapter, reply } = exchange
+  const result = await unlessAnswered(exchange, () => handler(...adapter.expose(exchange)))
   if (result !== ANSWERED && result !== undefined) reply.send(result)
 }

@@ -8,10 +8,11 @@ export async function serveRewritten(
   exchange: Exchange,
   rewrite: NonNullable<Settings['rewrite']>,
 ): Promise<void> {
-  const { request, reply, path: asked } = exchange
+  const { path: asked, adapter } = exchange
   const pathname = asked || '/'
   const result =
-    (await unlessAnswered(exchange, () => rewrite(pathname, request, reply))) ?? pathname
+    (await unlessAnswered(exchange, () => rewrite(pathname, ...adapter.expose(exchange)))) ??
+    pathname
   if (result === ANSWERED) return
   if (typeof result !== 'string') {
     throw new TypeError(`rewrite must return a path or send a reply, but returned ${typeof result}`)

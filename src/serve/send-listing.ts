@@ -8,7 +8,6 @@ import { type ListFile, readListing } from '../pages/entries.js'
 import type { Page } from '../pages/layout.js'
 import { renderListing } from '../pages/listing.js'
 import { isAllowed } from './access.js'
-import { leaveToHook } from './compress-hook.js'
 import { applyHeadersOption } from './custom-headers.js'
 import type { Exchange } from './exchange.js'
 import { baseOf, splitUrl } from './url.js'
@@ -37,14 +36,14 @@ export async function sendListing(exchange: Exchange, { root, path }: FoundFolde
 
   const isCompressed = exchange.hasOwnHook && Buffer.byteLength(page.body) >= compress.threshold
   const finish = () => {
-    applyHeadersOption(reply, headers)
+    applyHeadersOption(exchange, headers)
     reply.headers(page.headers)
     if (list === 'auto') addVary(reply, 'accept')
     if (isCompressed) addVary(reply, 'accept-encoding')
   }
   if (headers) visit.applyHeaders = finish
   else finish()
-  if (isCompressed) leaveToHook(reply)
+  if (isCompressed) exchange.adapter.leaveToHook(reply)
   reply.send(page.body)
 }
 

@@ -1,27 +1,32 @@
 import { finished, Readable } from 'node:stream'
-import type { FastifyReply } from 'fastify'
 import type { Asset, Variant } from '../cache/asset.js'
 import { FileStream } from '../files/file-stream.js'
 import { release } from '../files/read.js'
 import type { Answer } from '../http/answer.js'
-import { hasAppCompression } from './compress-hook.js'
+import type { Reply } from './adapter.js'
+import type { Exchange } from './exchange.js'
 
 /** `path` is for the app's onSend hooks. */
 type Payload = (Buffer | Readable) & { path?: string }
 
 /** What to give `reply.send`. It takes over the variant's handle, if it has one. */
-export function payloadFor(reply: FastifyReply, asset: Asset, variant: Variant, result: Answer) {
-  const payload: Payload = bodyOf(reply, asset, variant, result)
+export function payloadFor(exchange: Exchange, asset: Asset, variant: Variant, result: Answer) {
+  const payload: Payload = bodyOf(exchange, asset, variant, result)
   payload.path = asset.file
   return payload
 }
 
-function bodyOf(reply: FastifyReply, { stat }: Asset, { body }: Variant, { start, end }: Answer) {
-  const isHead = reply.request.method === 'HEAD'
+function bodyOf(
+  { adapter, request, reply }: Exchange,
+  { stat }: Asset,
+  { body }: Variant,
+  { start, end }: Answer,
+) {
+  const isHead = request.method === 'HEAD'
   const hasNoBody = reply.statusCode === 304 || reply.statusCode === 204
   if (Buffer.isBuffer(body)) {
     // The app's hook must see the real length to give HEAD the headers of GET; Node drops the bytes.
-    if (hasNoBody || (isHead && !hasAppCompression(reply))) return nothing()
+    if (hasNoBody || (isHead && !adapter.hasAppCompression(reply))) return nothing()
     return end - start === body.length ? body : body.subarray(start, end)
   }
   if (hasNoBody || isHead) {
@@ -41,7 +46,7 @@ function nothing(): Readable {
 }
 
 /** Closes the file with the response, even if a hook has dropped the stream or the client is gone. */
-function tiedTo({ raw }: FastifyReply, stream: Readable): Readable {
+function tiedTo({ raw }: Reply, stream: Readable): Readable {
   finished(raw, () => stream.destroy())
   // Without an error, HTTP/2 would end the stream as if the body were whole.
   stream.once('error', (error) => {

@@ -1,7 +1,7 @@
-import type { FastifyReply } from 'fastify'
+import type { Reply } from './adapter.js'
 
 /** Adds a lower-case header name to Vary, and keeps what is there. */
-export function addVary(reply: FastifyReply, name: string): void {
+export function addVary(reply: Reply, name: string): void {
   const current = reply.getHeader('vary')
   if (!current) return void reply.header('vary', name)
   const list = [current].flat().join(', ')
@@ -10,6 +10,6 @@ export function addVary(reply: FastifyReply, name: string): void {
 }
 
 /** For a URL that is the shell to a page navigation, and a 404 to anything else. */
-export function varyOnNavigation(reply: FastifyReply): void {
+export function varyOnNavigation(reply: Reply): void {
   for (const name of ['accept', 'sec-fetch-mode', 'sec-fetch-dest']) addVary(reply, name)
 }

@@ -1,0 +1,121 @@
+import type { FastifyRequest } from 'fastify'
+import { errors } from '../errors.js'
+import { mediaTypeOf, type Syntax, syntaxOf } from '../http/media-types.js'
+import type { TemplateSettings } from '../options/pipeline.js'
+import type { Settings } from '../options/settings.js'
+import {
+  compile,
+  ownValue,
+  type Part,
+  type Reference,
+  type Slot,
+  UNKNOWN,
+  unknownTag,
+} from './compile.js'
+import { escapeText, spellInAscii } from './escape.js'
+import { decodeText, type Form } from './text.js'
+import { isVerbatim, textOf } from './values.js'
+
+const BEYOND_A_BYTE = /[\u0100-\u{10ffff}]/gu
+
+/** One source file, decoded and compiled. */
+export interface Document {
+  path: string
+  form: Form
+  syntax: Syntax
+  parts: Part[]
+  /** Unset for a file that is not read as a template. */
+  template: TemplateSettings | undefined
+  /** Whether the browser may read it in another charset than the one that we would write. */
+  needsAscii: boolean
+}
+
+/** What one rendering fills the tags from. */
+export interface Filling {
+  /** Unset where `url()` or `integrity()` asks for a file. */
+  request: FastifyRequest | undefined
+  urls: Map<Reference, string>
+  /** Each function is called once, so that a nonce is the same all over a page. */
+  results: Map<unknown, unknown>
+}
+
+export function isTemplate(path: string, { template, mimeTypes }: Settings): boolean {
+  if (template?.extensions !== 'any') return template?.covers(path) ?? false
+  const type = mediaTypeOf(path, mimeTypes)
+  return syntaxOf(type) !== undefined || type === 'application/octet-stream'
+}
+
+export async function toDocument(path: string, bytes: Buffer, settings: Settings) {
+  const { text, form } = decodeText(bytes)
+  const syntax = syntaxOf(mediaTypeOf(path, settings.mimeTypes))
+  const isBinary = !syntax && text.includes('\0')
+  const template = !isBinary && isTemplate(path, settings) ? settings.template : undefined
+  const source = await filter(template, 'beforeParse', path, text)
+  const isLabelledUtf8 = /^utf-?8$/i.test(settings.charset || '')
+  return {
+    path,
+    form,
+    syntax: syntax ?? 'plain',
+    parts: template ? compile(path, source, template, settings.hash !== undefined) : [source],
+    template,
+    needsAscii: form.encoding === 'bytes' || !(isLabelledUtf8 || form.hasBom),
+  } satisfies Document
+}
+
+export async function render(document: Document, filling: Filling): Promise<string> {
+  const { path, parts, template, form, syntax } = document
+  let output = ''
+  for (const part of parts) {
+    if (typeof part === 'string') output += part
+    else if ('target' in part) output += filling.urls.get(part)
+    else output += spell(document, part, await evaluate(part, filling))
+  }
+  const text = await filter(template, 'afterParse', path, output)
+  if (form.encoding !== 'bytes') return text
+  return fitting(path, spellInAscii(text, syntax, BEYOND_A_BYTE), BEYOND_A_BYTE)
+}
+
+async function evaluate({ value: start, rest }: Slot, { request, results }: Filling) {
+  const settle = (value: unknown) => {
+    if (typeof value !== 'function') return value
+    if (!results.has(value)) results.set(value, value(request))
+    return results.get(value)
+  }
+  let value = await settle(start)
+  for (const name of rest) {
+    // `@{user.name}` is empty for a visitor who is no user.
+    if (value === undefined || value === null) break
+    value = await settle(ownValue(value, name))
+  }
+  return value
+}
+
+function spell(document: Document, slot: Slot, value: unknown): string {
+  const { path, syntax, template, form } = document
+  if (value === UNKNOWN) {
+    if (template?.strict) throw unknownTag(path, slot)
+    return slot.source
+  }
+  const text = isVerbatim(value) ? value.text : escapeText(textOf(value), syntax)
+  if (!document.needsAscii) return text
+  const ascii = spellInAscii(text, syntax)
+  return form.encoding === 'bytes' ? fitting(`${path}:${slot.line}`, ascii, /\P{ASCII}/u) : ascii
+}
+
+function fitting(place: string, text: string, misfits: RegExp): string {
+  if (text.search(misfits) < 0) return text
+  const reason = 'the file is in a legacy code page, which takes only ASCII; save it as UTF-8'
+  throw new errors.FST_DEPOT_TEMPLATE(place, reason)
+}
+
+async function filter(
+  template: TemplateSettings | undefined,
+  name: 'beforeParse' | 'afterParse',
+  path: string,
+  text: string,
+): Promise<string> {
+  const callback = template?.[name]
+  const result = callback ? await callback(path, text) : text
+  if (typeof result === 'string') return result
+  throw new errors.FST_DEPOT_TEMPLATE(path, `${name} must return text, not ${typeof result}`)
+}

@@ -1,0 +1,34 @@
+const SHEBANG = /^#!.*/
+const SOURCE_MAP_LINE =
+  /^(?:\/\/[#@] ?source(?:Mapping)?URL=[^\s'"`]*|\/\*[#@] ?source(?:Mapping)?URL=\S*\s*\*\/)$/
+const BLANK = /\s+|\/\/.*|\/\*[\s\S]*?\*\//y
+const USE_STRICT = /(['"])use strict\1[ \t]*(?:[;\r\n]|\/[/*]|$)/y
+
+/**
+ * Joins classic scripts. They are not wrapped in functions, which would hide their globals, so
+ * strict mode can only be on for all of them or for none.
+ */
+export function joinScripts(scripts: string[]): string {
+  const bodies = scripts.map((script) => withoutSourceMap(script.replace(SHEBANG, '')))
+  // After an empty statement, "use strict" is only a string.
+  const opening = bodies.length > 1 && !bodies.every(isStrict) && bodies[0] && isStrict(bodies[0])
+  // The line break ends a last-line comment, and the semicolon a last statement.
+  return (opening ? ';' : '') + bodies.map((body) => `${body}\n;\n`).join('')
+}
+
+/** A member's map would be taken for the whole bundle's. */
+export function withoutSourceMap(text: string): string {
+  for (let rest = text; ; ) {
+    const trimmed = rest.trimEnd()
+    const start = Math.max(...['//#', '//@', '/*#', '/*@'].map((mark) => trimmed.lastIndexOf(mark)))
+    if (start < 0 || !SOURCE_MAP_LINE.test(trimmed.slice(start))) return rest
+    rest = trimmed.slice(0, start)
+  }
+}
+
+function isStrict(script: string): boolean {
+  let position = 0
+  for (BLANK.lastIndex = 0; BLANK.test(script); ) position = BLANK.lastIndex
+  USE_STRICT.lastIndex = position
+  return USE_STRICT.test(script)
+}

@@ -1,0 +1,48 @@
+import { errors } from '../errors.js'
+import { mediaTypeOf, syntaxOf } from '../http/media-types.js'
+import type { Settings } from '../options/settings.js'
+import type { Warn } from '../options/validate.js'
+import type { Document } from './document.js'
+import { joinScripts } from './join-scripts.js'
+import { joinStyles, type Sheet } from './join-styles.js'
+
+export interface Rendered {
+  document: Document
+  text: string
+}
+
+/** The text of the bundle at `path`. */
+export function join(path: string, members: Rendered[], settings: Settings, warn: Warn): string {
+  const sheets: Sheet[] = members.map(({ document, text }) => ({
+    path: document.path,
+    text:
+      document.form.encoding === 'bytes'
+        ? fromCodePage(path, document.path, text, settings, warn)
+        : text,
+  }))
+  const syntax = syntaxOf(mediaTypeOf(path, settings.mimeTypes))
+  if (syntax === 'style') return joinStyles(path, sheets)
+  const texts = sheets.map(({ text }) => text)
+  if (syntax === 'script') return joinScripts(texts)
+  return texts.map((text) => (text.endsWith('\n') ? text : `${text}\n`)).join('')
+}
+
+/** A bundle is UTF-8 throughout, so a member's code page has to be named. */
+function fromCodePage(
+  bundle: string,
+  path: string,
+  text: string,
+  { charset }: Settings,
+  warn: Warn,
+) {
+  const labels = [/^@charset "([\w.:-]+)";/.exec(text)?.[1], charset]
+  const label = labels.find((each) => each && !/^utf-?8$/i.test(each))
+  if (!label) warn(`${JSON.stringify(path)} is not UTF-8, and is bundled as Windows-1252`)
+  try {
+    // Without `stream`, some versions of Node read Windows-1252 as Latin-1.
+    const decoder = new TextDecoder(label || 'windows-1252')
+    return decoder.decode(Buffer.from(text, 'latin1'), { stream: true }) + decoder.decode()
+  } catch {
+    throw new errors.FST_DEPOT_BAD_BUNDLE(bundle, `holds ${path} in the unknown charset ${label}`)
+  }
+}

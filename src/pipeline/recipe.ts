@@ -1,0 +1,33 @@
+import type { Asset } from '../cache/asset.js'
+import type { Reading } from '../files/version.js'
+import type { Reference } from './compile.js'
+import type { Document } from './document.js'
+
+export interface FileReading extends Reading {
+  file: string
+}
+
+/** For each name below the prefix, the file or the bundle's members as they were read. */
+export type Inputs = Map<string, FileReading[]>
+
+/** What an asset was made from: enough to tell that it is current, and to redo only what is not. */
+export interface Recipe {
+  own: FileReading[]
+  /** All that it refers to, directly or not. */
+  references: Inputs
+  /** The prefix that is written into it or into something that it refers to, if any is. */
+  base: string | undefined
+  /** Names the bytes of its own sources. */
+  sourceTag: string
+  /** Kept only where they may have to be rendered again. */
+  documents: Document[]
+  urls: Map<Reference, string>
+  /** The asset then has no bytes of its own. */
+  isPerRequest: boolean
+  /** Whether its bytes are those of the file. */
+  isUntouched: boolean
+  /** About the memory that the documents take. */
+  size: number
+}
+
+export type Product = Asset & { recipe: Recipe }

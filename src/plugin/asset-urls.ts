@@ -1,0 +1,53 @@
+import type { Algorithm } from '../cache/digests.js'
+import { errors } from '../errors.js'
+import { toInertBase, toInertUrl, withHash } from '../pipeline/hashed-names.js'
+import { digestOf, locateSafely, missingReference } from '../pipeline/references.js'
+import { hasParameters } from './adapter.js'
+import type { Mount } from './visit.js'
+
+type Target = ReturnType<typeof targetOf>
+
+export async function urlOf(mounts: Mount[], path: string): Promise<string> {
+  const target = targetOf(mounts, path, 'url')
+  const { mount, found, subject } = target
+  if (hasParameters(mount.stem)) {
+    const reason = `cannot fill in the parameters of the prefix ${mount.stem}`
+    throw new errors.FST_DEPOT_BAD_REFERENCE(subject, reason)
+  }
+  const { hash } = mount.site.settings
+  const name = hash?.covers(found.path)
+    ? withHash(found.path, await digest(target, 'sha256'), hash)
+    : found.path
+  return toInertBase(mount.stem) + toInertUrl(name)
+}
+
+export async function integrityOf(mounts: Mount[], path: string): Promise<string> {
+  const hex = await digest(targetOf(mounts, path, 'integrity'), 'sha384')
+  return `sha384-${Buffer.from(hex, 'hex').toString('base64')}`
+}
+
+/** The first mount that has the file wins. A path that starts with a prefix picks that mount. */
+function targetOf(mounts: Mount[], name: string, method: string) {
+  if (typeof name !== 'string') {
+    throw new TypeError(`${method}() takes a path as a string, got ${typeof name}`)
+  }
+  const path = name.replace(/^(?:\.?\/)?/, '/')
+  const subject = `${method}(${JSON.stringify(name)})`
+  const serving = mounts.filter(({ site }) => site.settings.serve)
+  const candidates = [
+    ...serving.map((mount) => ({ mount, path })),
+    ...serving
+      .filter(({ stem }) => stem !== '' && path.startsWith(`${stem}/`))
+      .map((mount) => ({ mount, path: path.slice(mount.stem.length) })),
+    ...mounts.filter((mount) => !serving.includes(mount)).map((mount) => ({ mount, path })),
+  ]
+  for (const { mount, path } of candidates) {
+    const found = locateSafely(mount.site, path)
+    if (found) return { mount, found, subject }
+  }
+  throw missingReference(subject)
+}
+
+async function digest({ mount: { site, stem }, found, subject }: Target, algorithm: Algorithm) {
+  return digestOf(site, await site.assetOf(found, stem), algorithm, subject)
+}
