@@ -1,0 +1,5 @@
+import { fastifyDepotInput } from './plugin.js'
+
+export type { DeferredBody } from './body.js'
+export type { BodyParser, InputOptions } from './options.js'
+export default fastifyDepotInput
