@@ -1,0 +1,58 @@
+import { parseArgs } from 'node:util'
+import { distance } from 'fastest-levenshtein'
+import { FLAGS, type FlagName } from './flags.js'
+
+/** The values of each flag that was given, in order. A flag without a value has none. */
+export type Flags = Partial<Record<FlagName, string[]>>
+
+export interface Invocation {
+  command: 'serve' | 'compress'
+  folders: string[]
+  flags: Flags
+}
+
+const MAX_TYPO_DISTANCE = 2
+
+export function parseArguments(args: string[]): Invocation {
+  const options = Object.fromEntries(
+    Object.entries(FLAGS).map(([name, { short, value }]) => [
+      name,
+      { type: value ? ('string' as const) : ('boolean' as const), ...(short && { short }) },
+    ]),
+  )
+  // Strict parsing knows no optional values, and explains itself in several lines.
+  const { tokens, positionals } = parseArgs({ args, options, strict: false, tokens: true })
+  const flags: Flags = {}
+  for (const token of tokens) {
+    if (token.kind !== 'option') continue
+    const { name, rawName, value, inlineValue } = token
+    if (!isFlagName(name)) throw unknownFlag(rawName)
+    checkValue(name, value, inlineValue)
+    flags[name] = (flags[name] ?? []).concat(value ?? [])
+  }
+  const first = tokens.find((token) => token.kind !== 'option')
+  return first?.kind === 'positional' && first.value === 'compress'
+    ? { command: 'compress', folders: positionals.slice(1), flags }
+    : { command: 'serve', folders: positionals, flags }
+}
+
+function isFlagName(name: string): name is FlagName {
+  return Object.hasOwn(FLAGS, name)
+}
+
+function unknownFlag(given: string): Error {
+  const apart = (name: string) => distance(given.toLowerCase(), `--${name}`)
+  const nearest = Object.keys(FLAGS).reduce((best, name) =>
+    apart(name) < apart(best) ? name : best,
+  )
+  const hint = apart(nearest) <= MAX_TYPO_DISTANCE ? `did you mean --${nearest}?` : 'see --help'
+  return new Error(`Unknown flag ${given}; ${hint}`)
+}
+
+function checkValue(name: FlagName, given: string | undefined, isInline = false): void {
+  const { value, optionalValue } = FLAGS[name]
+  if (!value && given === undefined) return
+  if (!value && !optionalValue) throw new Error(`--${name} takes no value`)
+  const isNextFlag = !isInline && /^-\D/.test(given ?? '')
+  if (!given || isNextFlag) throw new Error(`--${name} needs a value: ${value ?? optionalValue}`)
+}

@@ -1,0 +1,63 @@
+export interface Flag {
+  short?: string
+  /** What the help calls the value that the flag needs. */
+  value?: string
+  /** The same for a value that may be left out. It follows "=", so that it is never a root. */
+  optionalValue?: string
+  about: string
+}
+
+const table = {
+  port: { short: 'p', value: 'N', about: 'Port; 0 picks a free one (default: $PORT or 8080)' },
+  host: { value: 'NAME', about: 'Address to listen on (default: localhost)' },
+  prefix: { value: 'PATH', about: 'URL path that the files appear below' },
+  workers: { value: 'N|auto', about: 'Processes that serve; auto is one per core (default: 1)' },
+  'max-age': { value: 'TIME', about: 'How long clients keep files: 10m, 30d, or milliseconds' },
+  immutable: { about: 'Add immutable to Cache-Control' },
+  'no-cache': { about: 'Read the disk for every request' },
+  watch: { about: 'Watch for changes instead of checking on each request' },
+  'no-compress': { about: 'Compress nothing while serving' },
+  precompressed: { about: 'Send the .br, .zst or .gz file beside the one asked for' },
+  minify: { about: 'Minify JavaScript and CSS (needs esbuild)' },
+  bundle: { value: 'NAME=GLOB', about: 'Serve the matching files joined as NAME; repeatable' },
+  template: { about: 'Fill in @{...} tags in HTML, CSS and JavaScript' },
+  hash: { about: 'Serve files under names that hold their hash' },
+  hidden: { about: 'Serve and list names that start with a dot' },
+  'no-subdirs': { about: 'Serve the top folder only' },
+  'no-list': { about: 'Do not list folders' },
+  'no-error-pages': { about: 'Send errors as JSON to browsers too' },
+  spa: { optionalValue: 'FILE', about: 'Answer unknown pages with FILE (default: index.html)' },
+  'not-found': { value: 'FILE', about: 'File below the root to send with status 404' },
+  header: {
+    short: 'H',
+    value: "'NAME: VALUE'",
+    about: 'Header for files and listings; repeatable',
+  },
+  cors: { about: 'Let pages of any origin read the files' },
+  redis: { value: 'URL', about: 'Share compressed files through Redis (needs ioredis)' },
+  cert: { value: 'FILE', about: 'PEM certificate, for HTTPS with HTTP/2' },
+  key: { value: 'FILE', about: 'PEM private key of the certificate' },
+  config: { value: 'FILE', about: 'Plugin options in a .json, .js, .mjs or .cjs file' },
+  quiet: { about: 'Print no request lines, and no progress' },
+  json: { about: "Log pino's JSON lines" },
+  help: { short: 'h', about: 'Print this help' },
+  version: { short: 'v', about: 'Print the version' },
+} satisfies Record<string, Flag>
+
+export type FlagName = keyof typeof table
+export const FLAGS: Record<FlagName, Flag> = table
+
+export function helpText(): string {
+  const rows = Object.entries(FLAGS).map(([name, { short, value, optionalValue, about }]) => {
+    const tail = value ? ` ${value}` : optionalValue ? `[=${optionalValue}]` : ''
+    return `  ${short ? `-${short},` : '   '} ${`--${name}${tail}`.padEnd(25)}${about}`
+  })
+  return [
+    'Usage:',
+    '  fastify-depot [root...] [flags]   Serve folders (default: the current one)',
+    '  fastify-depot compress DIR        Write compressed copies beside the files of DIR',
+    '',
+    'Flags:',
+    ...rows,
+  ].join('\n')
+}
