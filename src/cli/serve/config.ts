@@ -1,0 +1,44 @@
+import { access, readFile } from 'node:fs/promises'
+import { extname, resolve } from 'node:path'
+import { pathToFileURL } from 'node:url'
+import { reasonOf } from '../reason.js'
+
+export type Options = Record<string, unknown>
+
+const MODULE_EXTENSIONS = ['.js', '.mjs', '.cjs']
+
+export function isGroup(value: unknown): value is Options {
+  return typeof value === 'object' && value !== null && !Array.isArray(value)
+}
+
+/** The options in a config file, unchecked: that is the plugin's job. */
+export async function loadConfig(file: string): Promise<Options> {
+  try {
+    const options = await read(resolve(file))
+    if (isGroup(options)) return options
+    throw new Error('it must hold an object of options, which a module exports as its default')
+  } catch (error) {
+    throw new Error(`Cannot load the config "${file}": ${reasonOf(error)}`)
+  }
+}
+
+async function read(file: string): Promise<unknown> {
+  const extension = extname(file).toLowerCase()
+  if (extension === '.json') return parseJson(await readFile(file, 'utf8'))
+  if (!MODULE_EXTENSIONS.includes(extension)) {
+    throw new Error(`its name must end in .json, ${MODULE_EXTENSIONS.join(', ')}`)
+  }
+  // For a missing file, import() would blame a module of ours.
+  await access(file)
+  const module: { default?: unknown } = await import(pathToFileURL(file).href)
+  return module.default
+}
+
+function parseJson(text: string): unknown {
+  try {
+    return JSON.parse(text.replace(/^\uFEFF/, ''))
+  } catch (error) {
+    // V8 quotes the text around the fault, which may be part of a password.
+    throw new Error(reasonOf(error).replace(/, (?:\.\.\.)?".*/s, ' in JSON'))
+  }
+}

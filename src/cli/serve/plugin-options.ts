@@ -1,0 +1,95 @@
+import { dirname, resolve } from 'node:path'
+import type { FastifyDepotOptions } from '../../options/schema.js'
+import { stemOf } from '../../plugin/route.js'
+import type { Flags, Invocation } from '../arguments.js'
+import { assertFolder } from '../folder.js'
+import { isGroup, loadConfig, type Options } from './config.js'
+import { withHeaderFlags } from './header-flags.js'
+
+const DEFAULTS: FastifyDepotOptions = {
+  list: 'auto',
+  errorPages: true,
+  wellKnown: true,
+  redirect: true,
+}
+
+/** The command's defaults, then the config, then the flags. The plugin checks the result. */
+export async function pluginOptions({ folders, flags }: Invocation): Promise<FastifyDepotOptions> {
+  const file = flags.config?.at(-1)
+  const config = file === undefined ? {} : await loadConfig(file)
+  const root =
+    file === undefined || folders.length > 0 || config.root === undefined
+      ? toRoots(folders.length > 0 ? folders : ['.'], '.')
+      : toRoots([config.root].flat(), dirname(file))
+  const chosen: Options = {
+    ...withoutUnset(config),
+    ...withoutUnset(fromFlags(flags, config)),
+    root,
+  }
+  return { ...DEFAULTS, ...chosen }
+}
+
+function withoutUnset(options: Options): Options {
+  return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined))
+}
+
+/** The plugin only warns of a missing root, which an app may create later. Here it is a typo. */
+function toRoots(roots: unknown[], base: string): unknown[] {
+  return roots.map((root) => {
+    if (root instanceof URL) assertFolder(root)
+    if (typeof root !== 'string') return root
+    // An unset shell variable must not publish the current folder.
+    if (root === '') throw new Error('A root is empty; write . for the current folder')
+    const folder = resolve(base, root)
+    assertFolder(folder, root)
+    return folder
+  })
+}
+
+function fromFlags(flags: Flags, config: Options): Options {
+  const prefix = flags.prefix?.at(-1)
+  const switchedOn = (group: unknown) => (isGroup(group) ? group : true)
+  return {
+    // Without its last slash, the prefix itself is redirected like any other folder.
+    prefix: prefix && (stemOf(prefix) || '/'),
+    maxAge: flags['max-age']?.at(-1),
+    immutable: flags.immutable && true,
+    cache: cacheOption(flags, config.cache),
+    compress: flags['no-compress'] && false,
+    preCompressed: flags.precompressed && true,
+    minify: flags.minify && true,
+    bundles: flags.bundle && { ...groupOf(config.bundles), ...parseBundles(flags.bundle) },
+    template: flags.template && switchedOn(config.template),
+    hash: flags.hash && switchedOn(config.hash),
+    dotfiles: flags.hidden && 'allow',
+    subdirs: flags['no-subdirs'] && false,
+    list: flags['no-list'] && false,
+    errorPages: flags['no-error-pages'] && false,
+    spa: flags.spa && (flags.spa.at(-1) ?? true),
+    notFound: flags['not-found']?.at(-1),
+    headers: flags.header && withHeaderFlags(config.headers, flags.header),
+  }
+}
+
+function groupOf(option: unknown): Options {
+  return isGroup(option) ? option : {}
+}
+
+function cacheOption(flags: Flags, configured: unknown): Options | false | undefined {
+  if (!flags.watch && !flags.redis) return flags['no-cache'] && false
+  if (flags['no-cache']) {
+    throw new Error(`--no-cache cannot be combined with ${flags.watch ? '--watch' : '--redis'}`)
+  }
+  const changes = { check: flags.watch && 'watch', redis: flags.redis?.at(-1) }
+  return { ...groupOf(configured), ...withoutUnset(changes) }
+}
+
+function parseBundles(pairs: string[]): Record<string, string[]> {
+  const bundles = new Map<string, string[]>()
+  for (const pair of pairs) {
+    const [, name, glob] = /^([^=]+)=(.+)$/.exec(pair) ?? []
+    if (!name || !glob) throw new Error(`--bundle needs NAME=GLOB, got "${pair}"`)
+    bundles.set(name, [...(bundles.get(name) ?? []), glob])
+  }
+  return Object.fromEntries(bundles)
+}

@@ -1,0 +1,83 @@
+import type { Readable } from 'node:stream'
+import { styleText } from 'node:util'
+import type { FastifyReply, FastifyRequest } from 'fastify'
+import { splitUrl } from '../../plugin/url.js'
+import { formatSize } from '../format-size.js'
+import { writeLine } from '../output.js'
+import type { Log } from './log.js'
+
+interface Outcome {
+  /** Bytes of body, as encoded. */
+  size: number
+  encoding: string | undefined
+  responseTime: number
+}
+
+// Longer writes to a pipe can mix with those of another worker.
+const MAX_PATH_LENGTH = 1000
+const UNPRINTABLE = /[\p{Cc}\p{Bidi_Control}\p{Z}]/gu
+const isColoured = process.stdout.isTTY && !process.env.NO_COLOR && process.env.TERM !== 'dumb'
+
+/** Waits for the response to close, since onResponse misses downloads that the client gave up. */
+export function logWhenDone({ json }: Log, request: FastifyRequest, reply: FastifyReply): void {
+  const started = performance.now()
+  // A closed socket no longer knows its peer.
+  const req = json && {
+    method: request.method,
+    url: request.url,
+    host: request.host,
+    ip: request.ip,
+  }
+  let streamed: number | undefined
+  reply.raw.once('pipe', (body: Readable) => {
+    streamed = 0
+    body.on('data', (chunk: Buffer | string) => {
+      streamed = (streamed ?? 0) + Buffer.byteLength(chunk)
+    })
+  })
+  reply.raw.once('close', () => {
+    const outcome = {
+      size: streamed ?? declaredSize(request, reply),
+      encoding: reply.getHeader('content-encoding')?.toString(),
+      responseTime: performance.now() - started,
+    }
+    if (json) json.info({ req, res: reply, ...outcome }, 'request completed')
+    else writeLine(process.stdout, requestLine(request, reply.statusCode, outcome))
+  })
+}
+
+function declaredSize({ method }: FastifyRequest, reply: FastifyReply): number {
+  const hasBody = method !== 'HEAD' && reply.statusCode !== 304
+  return hasBody ? Number(reply.getHeader('content-length') ?? 0) : 0
+}
+
+function requestLine({ method, url }: FastifyRequest, status: number, outcome: Outcome): string {
+  const { size, encoding = '-', responseTime } = outcome
+  const details = `${formatSize(size)} ${encoding} ${responseTime.toFixed(1)} ms`
+  const path = readablePath(splitUrl(url).path)
+  return `${paint(colourOf(status), String(status))} ${method} ${path} ${paint('dim', details)}`
+}
+
+/** Decodes letters, and leaves encoded what could steer a terminal or pass for another column. */
+function readablePath(path: string): string {
+  const readable = decoded(path).replace(UNPRINTABLE, encodeURIComponent)
+  return readable.length > MAX_PATH_LENGTH ? `${readable.slice(0, MAX_PATH_LENGTH)}…` : readable
+}
+
+function decoded(path: string): string {
+  try {
+    return decodeURI(path.replaceAll('%25', '%2525'))
+  } catch {
+    return path
+  }
+}
+
+function colourOf(status: number) {
+  if (status >= 500) return 'red'
+  if (status >= 400) return 'yellow'
+  return status >= 300 ? 'cyan' : 'green'
+}
+
+function paint(style: Parameters<typeof styleText>[0], text: string): string {
+  return isColoured ? styleText(style, text) : text
+}

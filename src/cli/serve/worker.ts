@@ -1,0 +1,42 @@
+import cluster from 'node:cluster'
+import { once } from 'node:events'
+import type { Invocation } from '../arguments.js'
+import { reasonOf } from '../reason.js'
+import { stopRequests } from '../signals.js'
+import type { Endpoint } from './listen.js'
+import { createLog } from './log.js'
+import { startServer } from './server.js'
+
+/** What a worker tells its supervisor, which prints it once for all of them. */
+export interface Report {
+  kind: 'ready' | 'failed' | 'warning'
+  /** The URL, the reason or the warning. */
+  text: string
+}
+
+export const PORT_VARIABLE = 'FASTIFY_DEPOT_WORKER_PORT'
+
+/** Set in our own workers only: a process manager's are cluster workers too. */
+export function assignedPort(): number | undefined {
+  const port = process.env[PORT_VARIABLE]
+  return cluster.isWorker && port ? Number(port) : undefined
+}
+
+/** node:cluster ends this process when the supervisor has gone. */
+export async function work(invocation: Invocation, endpoint: Endpoint): Promise<number> {
+  // The supervisor's only message is the order to stop.
+  const stopping = Promise.race([stopRequests().asked, once(process, 'message')])
+  const log = createLog(invocation.flags, (text) => report({ kind: 'warning', text }))
+  const server = await startServer(invocation, endpoint, log).catch((error) =>
+    report({ kind: 'failed', text: reasonOf(error) }),
+  )
+  if (!server) return 1
+  await report({ kind: 'ready', text: server.url })
+  await stopping
+  await server.stop()
+  return 0
+}
+
+function report(message: Report): Promise<undefined> {
+  return new Promise((resolve) => cluster.worker?.send(message, () => resolve(undefined)))
+}

@@ -1,0 +1,88 @@
+import assert from 'node:assert/strict'
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
+import { createServer } from 'node:net'
+import { fileURLToPath } from 'node:url'
+import { request, until } from './site.js'
+
+export const IMPORT_TSX = `--import=${import.meta.resolve('tsx')}`
+const MAIN = fileURLToPath(new URL('../../src/cli/main.ts', import.meta.url))
+export const COMMAND = [process.execPath, IMPORT_TSX, MAIN]
+
+/** Starts the command as a process group of its own, which ends with the test. */
+export function launch(t, args, { cwd, env, command = COMMAND } = {}) {
+  const [program, ...first] = command
+  const child = spawn(program, [...first, ...args], {
+    cwd,
+    env: { ...process.env, PORT: '0', NO_COLOR: undefined, FORCE_COLOR: undefined, ...env },
+    stdio: ['ignore', 'pipe', 'pipe'],
+    detached: true,
+  })
+  // Workers share the pipes, so "close" also means that all of them have gone.
+  const closed = once(child, 'close').then(([code, signal]) => {
+    cli.isRunning = false
+    return code ?? signal
+  })
+  const cli = { child, closed, isRunning: true, stdout: '', stderr: '' }
+  for (const name of ['stdout', 'stderr']) {
+    child[name].setEncoding('utf8').on('data', (text) => {
+      cli[name] += text
+    })
+  }
+  t.after(() => {
+    try {
+      if (cli.isRunning) process.kill(-child.pid, 'SIGKILL')
+    } catch (error) {
+      if (error.code !== 'ESRCH') throw error
+    }
+    return closed
+  })
+  return cli
+}
+
+export async function run(t, args, options) {
+  const cli = launch(t, args, options)
+  const code = await cli.closed
+  return { code, stdout: cli.stdout, stderr: cli.stderr }
+}
+
+/** Waits for the start line. */
+export async function serve(t, args, options) {
+  const cli = launch(t, args, options)
+  const [, url, port] = await until(
+    () => {
+      assert.ok(cli.isRunning, cli.stderr)
+      return /Serving at (https?:\/\/[^/]+:(\d+)\/[^\s"]*)[\s"]/.exec(cli.stdout)
+    },
+    'the start line',
+    60_000,
+  )
+  return Object.assign(cli, {
+    url,
+    port: Number(port),
+    get: (path, headers) => request(port, path, { headers }),
+    text: async (path, headers) => String((await request(port, path, { headers })).body),
+    stop() {
+      cli.child.kill('SIGTERM')
+      return cli.closed
+    },
+  })
+}
+
+export async function assertRefused(t, args, reason, options) {
+  const { code, stdout, stderr } = await run(t, args, options)
+  assert.match(stderr, /^fastify-depot: [^\n]+\n$/)
+  assert.match(stderr, reason)
+  assert.deepEqual([code, stdout], [1, ''])
+  return stderr
+}
+
+/** Holds a loopback port for the test, and hangs up on whoever connects. */
+export async function reservePort(t) {
+  const server = createServer((socket) => socket.destroy()).listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  t.after(() => server.close())
+  return server.address().port
+}
+
+export const linesOf = (text) => text.split('\n').slice(0, -1)
