@@ -2,7 +2,7 @@
 // a thin wrapper. An app that both imports and requires the package therefore gets one plugin,
 // one set of error classes and one Fastify augmentation.
 import { spawnSync } from 'node:child_process'
-import { readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { appendFileSync, chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { dirname, join } from 'node:path'
 import { build } from 'esbuild'
@@ -10,7 +10,12 @@ import { describeOptions } from './describe-options.js'
 
 /** Dependencies published only as ES modules, which `require` cannot load everywhere. */
 const INLINED = ['mime']
-const DECLARATIONS = './declarations/src/index.js'
+/** Each entry point's source, the name of its default export, and that export's other names. */
+const ENTRIES = {
+  index: { source: 'src/index', original: 'fastifyDepot', aliases: ['fastifyStatic'] },
+  middleware: { source: 'src/middleware/index', original: 'serve', aliases: [] },
+  input: { source: 'src/input/index', original: 'fastifyDepotInput', aliases: [] },
+}
 
 const require = createRequire(import.meta.url)
 const manifest = require('../package.json')
@@ -23,24 +28,33 @@ function licenceNotice(name) {
   return `/*! Includes ${name}:\n\n${readFileSync(packageFile(name, 'LICENSE'), 'utf8')}*/`
 }
 
-async function buildCommonJs() {
+async function bundle(name, contents, firstLines = []) {
   const dependencies = Object.keys({ ...manifest.dependencies, ...manifest.peerDependencies })
-  await build({
-    stdin: {
-      contents: `
-        const api = require('./src/index.ts')
-        module.exports = Object.assign(api.default, api, { fastifyStatic: api.default })`,
-      resolveDir: '.',
-    },
-    outfile: 'dist/index.cjs',
+  const outfile = `dist/${name}.cjs`
+  const { metafile } = await build({
+    stdin: { contents, resolveDir: '.' },
+    outfile,
     bundle: true,
+    metafile: true,
     platform: 'node',
     format: 'cjs',
     target: 'node20.19',
-    external: ['fastify', ...dependencies.filter((name) => !INLINED.includes(name))],
-    banner: { js: ["'use strict';", ...INLINED.map(licenceNotice)].join('\n') },
+    external: dependencies.filter((dependency) => !INLINED.includes(dependency)),
+    banner: { js: [...firstLines, "'use strict';"].join('\n') },
     logOverride: { 'empty-import-meta': 'error' },
   })
+  const isInside = (dependency) =>
+    Object.keys(metafile.inputs).some((input) => input.includes(`node_modules/${dependency}/`))
+  appendFileSync(outfile, INLINED.filter(isInside).map(licenceNotice).join(''))
+}
+
+function bundleEntry(name, { source, aliases }) {
+  const more = aliases.map((alias) => `${alias}: api.default`)
+  return bundle(
+    name,
+    `const api = require('./${source}.ts')
+    module.exports = Object.assign(api.default, api, { ${more} })`,
+  )
 }
 
 function buildDeclarations() {
@@ -52,54 +66,53 @@ function buildDeclarations() {
   writeFileSync('dist/declarations/package.json', '{ "type": "commonjs" }\n')
 }
 
-/** Every name that src/index.ts exports, types included: `export =` has to list them. */
-function exportedNames() {
-  const text = readFileSync('dist/declarations/src/index.d.ts', 'utf8')
-  if (/^export (type )?\*/m.test(text)) throw new Error('src/index.ts must name its exports')
+/** Every name that an entry exports, types included: `export =` has to list them. */
+function exportedNames({ source, aliases }) {
+  const text = readFileSync(`dist/declarations/${source}.d.ts`, 'utf8')
+  if (/^export (type )?\*/m.test(text)) throw new Error(`${source}.ts must name its exports`)
   const declared = [...text.matchAll(/^export (?:declare )?\w+ (\w+)\b(?!;)/gm)].map((m) => m[1])
   const listed = [...text.matchAll(/^export (?:type )?\{([^}]*)\}/gm)]
     .flatMap((match) => match[1].split(','))
     .map((item) => item.trim().split(/\s+/).at(-1))
-  return [...new Set([...declared, ...listed])].filter((name) => name && !isPluginAlias(name))
+  return [...new Set([...declared, ...listed])].filter((name) => name && !aliases.includes(name))
 }
 
-function isPluginAlias(name) {
-  return name === 'default' || name === 'fastifyStatic'
-}
-
-function writeEntryPoints() {
-  const names = exportedNames()
-  const plugin = require('../dist/index.cjs')
-  const values = names.filter((name) => Object.hasOwn(plugin, name))
+function writeWrappers(name, entry) {
+  const declarations = `./declarations/${entry.source}.js`
+  const { original } = entry
+  const names = exportedNames(entry)
+  const main = require(`../dist/${name}.cjs`)
+  const values = [...names, ...entry.aliases].filter((each) => Object.hasOwn(main, each))
+  const defaults = ['default', ...entry.aliases].map((alias) => `${original} as ${alias}`)
   const files = {
-    'index.js': [
-      "import plugin from './index.cjs'",
-      `export const { ${values.join(', ')}, fastifyStatic } = plugin`,
-      'export default plugin',
+    js: [
+      `import main from './${name}.cjs'`,
+      ...(values.length > 0 ? [`export const { ${values.join(', ')} } = main`] : []),
+      'export default main',
     ],
-    'index.d.ts': [
-      `export * from '${DECLARATIONS}'`,
-      `export { fastifyDepot as default, fastifyDepot as fastifyStatic } from '${DECLARATIONS}'`,
+    'd.ts': [
+      `export * from '${declarations}'`,
+      `export { ${defaults.join(', ')} } from '${declarations}'`,
     ],
-    'index.d.cts': [
-      `import { ${names.join(', ')} } from '${DECLARATIONS}'`,
-      'declare function plugin(...args: Parameters<typeof fastifyDepot>): ReturnType<typeof fastifyDepot>',
-      'declare namespace plugin {',
-      `  export { ${names.join(', ')}, fastifyDepot as default, fastifyDepot as fastifyStatic }`,
-      '}',
-      'export = plugin',
+    'd.cts': [
+      `import { ${names.join(', ')} } from '${declarations}'`,
+      `declare function main(...args: Parameters<typeof ${original}>): ReturnType<typeof ${original}>`,
+      `declare namespace main {\n  export { ${[...names, ...defaults].join(', ')} }\n}`,
+      'export = main',
     ],
   }
-  for (const [name, lines] of Object.entries(files)) {
-    writeFileSync(join('dist', name), `${lines.join('\n')}\n`)
+  for (const [extension, lines] of Object.entries(files)) {
+    writeFileSync(`dist/${name}.${extension}`, `${lines.join('\n')}\n`)
   }
 }
 
 rmSync('dist', { recursive: true, force: true })
-await buildCommonJs()
+for (const [name, entry] of Object.entries(ENTRIES)) await bundleEntry(name, entry)
+await bundle('cli', "require('./src/cli/main.ts')", ['#!/usr/bin/env node'])
+chmodSync('dist/cli.cjs', 0o755)
 buildDeclarations()
 describeOptions(
   'dist/declarations/src/options/schema.d.ts',
   require('../dist/index.cjs').optionsSchema,
 )
-writeEntryPoints()
+for (const [name, entry] of Object.entries(ENTRIES)) writeWrappers(name, entry)

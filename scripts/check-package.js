@@ -24,7 +24,9 @@ function install(source, spec) {
   const app = join(scratch, source)
   cpSync(join(checkout, 'scripts/consumer'), app, { recursive: true })
   writeFileSync(join(app, 'package.json'), '{ "private": true }\n')
-  const others = ['fastify', '@types/node'].map((other) => `${other}@${devDependencies[other]}`)
+  const others = ['fastify', '@types/node', '@types/express'].map(
+    (other) => `${other}@${devDependencies[other]}`,
+  )
   run(
     `${source}: install`,
     app,
@@ -37,6 +39,7 @@ function install(source, spec) {
   )
   run(`${source}: import`, app, process.execPath, 'import.mjs')
   run(`${source}: require`, app, process.execPath, 'require.cjs')
+  run(`${source}: middleware, input and command`, app, process.execPath, 'extras.mjs')
   const flag = '--no-experimental-require-module'
   run(`${source}: require with ${flag}`, app, process.execPath, flag, 'require.cjs')
   return app

@@ -22,6 +22,7 @@ export const errors = {
   ),
   FST_STATIC_FORBIDDEN_PATH: createError('FST_STATIC_FORBIDDEN_PATH', 'Forbidden', 403),
   FST_DEPOT_BAD_PATH: createError('FST_DEPOT_BAD_PATH', 'The path holds a NUL character', 400),
+  FST_DEPOT_BAD_ESCAPE: createError('FST_DEPOT_BAD_ESCAPE', 'The path cannot be decoded', 400),
   FST_DEPOT_PATH_TOO_LONG: createError(
     'FST_DEPOT_PATH_TOO_LONG',
     'The path is longer than %d characters',

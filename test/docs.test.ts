@@ -4,8 +4,11 @@ import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { test } from 'node:test'
 import { inspect } from 'node:util'
+import express from 'express'
 import Fastify from 'fastify'
-import depot, { errors, getFilename, optionsSchema } from '../src/index.js'
+import depot, { errors, getFilename, json, optionsSchema, raw } from '../src/index.js'
+import serve, { Server } from '../src/middleware/index.js'
+import { startListener } from './support/listener.js'
 
 const read = (path) => readFileSync(new URL(`../${path}`, import.meta.url), 'utf8')
 const manual = readdirSync(new URL('../docs', import.meta.url)).filter((name) => /\.md$/.test(name))
@@ -37,28 +40,53 @@ function exampleFolder(t) {
   return folder
 }
 
-for (const page of ['README.md', ...manual.map((name) => `docs/${name}`)]) {
+const run = (code, scope) => {
+  const body = code.replace(/^import .*$/gm, '').replace('port: 3000', 'port: 0')
+  return new AsyncFunction(...Object.keys(scope), `{${body}}`)(...Object.values(scope))
+}
+
+async function startPluginExample(t, code, folder) {
+  const app = Fastify()
+  t.after(() => app.close())
+  await run(code, {
+    ...{ app, depot, getFilename, json, raw },
+    root: join(folder, 'public'),
+    Fastify: () => app,
+    resolve: (path) => resolve(folder, path),
+  })
+  return async (url) => {
+    const { statusCode, headers } = await app.inject(url)
+    return { status: statusCode, headers }
+  }
+}
+
+/** The example's listener is started on a free port in place of its own. */
+async function startMiddlewareExample(t, code, folder) {
+  let listener = null
+  const capture = (given) => {
+    listener = Object.assign(given, { listen() {} })
+    return listener
+  }
+  await run(code.replaceAll("'public'", JSON.stringify(join(folder, 'public'))), {
+    ...{ serve, Server },
+    express: () => capture(express()),
+    createServer: capture,
+  })
+  return (await startListener(t, listener)).get
+}
+
+// The examples of input.md post bodies, and input.test.ts runs them.
+const pages = manual.filter((name) => name !== 'input.md').map((name) => `docs/${name}`)
+for (const page of ['README.md', ...pages]) {
   for (const [number, [, code]] of [...read(page).matchAll(/```js\n(.*?)```/gs)].entries()) {
     test(`example ${number + 1} of ${page} gives the answers that it states`, async (t) => {
-      const folder = exampleFolder(t)
-      const app = Fastify()
-      t.after(() => app.close())
-      const scope = {
-        app,
-        depot,
-        getFilename,
-        root: join(folder, 'public'),
-        Fastify: () => app,
-        resolve: (path) => resolve(folder, path),
-      }
-      const body = code.replace(/^import .*$/gm, '').replace('port: 3000', 'port: 0')
-      await new AsyncFunction(...Object.keys(scope), `{${body}}`)(...Object.values(scope))
-
+      const start = page === 'docs/middleware.md' ? startMiddlewareExample : startPluginExample
+      const get = await start(t, code, exampleFolder(t))
       const claims = [...code.matchAll(/\/\/ GET (\S+) → (\d+)(?: (\S+))?/g)]
       assert.notEqual(claims.length, 0)
-      for (const [, url, status, location] of claims) {
-        const { statusCode, headers } = await app.inject(url)
-        assert.deepEqual([statusCode, headers.location], [Number(status), location], url)
+      for (const [, url, expected, location] of claims) {
+        const { status, headers } = await get(url)
+        assert.deepEqual([status, headers.location], [Number(expected), location], url)
       }
     })
   }

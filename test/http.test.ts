@@ -2,6 +2,10 @@ import assert from 'node:assert/strict'
 import { utimesSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'node:test'
+import compression from 'compression'
+import express from 'express'
+import serve, { Server } from '../src/middleware/index.js'
+import { startListener } from './support/listener.js'
 import { cacheModes, makeSite, startApp } from './support/site.js'
 
 const DATA = Buffer.from(Array.from({ length: 1000 }, (_, i) => i % 251))
@@ -97,16 +101,40 @@ function check(response, method, expected, tag) {
   assert.deepEqual(body, Buffer.from(method === 'HEAD' ? '' : expected.body))
 }
 
-const modes = [...cacheModes, { name: 'HTTP/2', options: {}, http2: true }]
-for (const { name, options, http2 } of modes) {
+function startPlugin(t, root, options, http2) {
+  const after = (app) => {
+    app.get('/send/*', (request, reply) => reply.sendFile(`/${request.params['*']}`))
+  }
+  return startApp(t, { root, prefix: '/route', ...options }, { after, http2 })
+}
+
+async function startExpress(t, root, options, ...before) {
+  const server = new Server(root, options)
+  t.after(() => server.close())
+  const app = express().set('env', 'test')
+  app.use('/route', ...before, serve(root, options))
+  app.use('/send', ...before, (req, res) =>
+    server.serveFile(decodeURIComponent(req.path), req, res),
+  )
+  return { logs: [], ...(await startListener(t, app)) }
+}
+
+const modes = [
+  ...cacheModes.flatMap(({ name, options }) => [
+    { name, start: (t, root) => startPlugin(t, root, options) },
+    { name: `Express, ${name}`, start: (t, root) => startExpress(t, root, options) },
+  ]),
+  { name: 'HTTP/2', start: (t, root) => startPlugin(t, root, {}, true) },
+  {
+    name: 'Express with compression',
+    start: (t, root) => startExpress(t, root, {}, compression()),
+  },
+]
+for (const { name, start } of modes) {
   test(name, async (t) => {
     const root = join(makeSite(t, files), 'www')
     utimesSync(join(root, 'data.bin'), new Date(MODIFIED), new Date(MODIFIED))
-    const after = (app) => {
-      app.get('/send/*', (request, reply) => reply.sendFile(`/${request.params['*']}`))
-    }
-    const mount = { root, prefix: '/route', ...options }
-    const { get, request, logs } = await startApp(t, mount, { after, http2 })
+    const { get, request, logs } = await start(t, root)
     const tag = (await get('/route/data.bin')).headers.etag
 
     for (const [path, given, expected] of table) {

@@ -8,11 +8,13 @@ import depot, {
   type FastifyStaticOptions,
   type fastifyDepot,
   type fastifyStatic,
+  json,
   type ListDir,
   type ListFile,
   type ListOptions,
   type ListRender,
   optionsSchema,
+  raw,
   type SendOptions,
 } from 'fastify-depot'
 
@@ -98,3 +100,18 @@ http.register(depot, { root, cache: { check: 'sometimes' } })
 http.register(depot, { root, compress: { encodings: ['lzma'] } })
 // @ts-expect-error not a symlink policy
 http2.register(depot, { root, symlinks: true })
+
+const pipelined = Fastify()
+pipelined.register(depot, {
+  root: '/srv/site',
+  cache: { redis: 'redis://localhost' },
+  template: {
+    data: { title: 'Shop', user: { ip: (request) => json(request.ip) }, logo: raw('<b>') },
+  },
+  hash: { length: 10, extensions: ['js'] },
+  minify: true,
+  bundles: { 'all.js': ['app/*.js'] },
+})
+export const hashedUrl: string = await pipelined.depot.url('all.js')
+// @ts-expect-error: a bundle is a list
+pipelined.register(depot, { root: '/srv/site', bundles: { 'all.js': 'app/*.js' } })

@@ -10,3 +10,9 @@ assert.equal(depot.optionsSchema.type, 'object')
 assert.ok(Object.keys(depot.errors).length > 0)
 
 serve(depot)
+
+// The other entry points are not loaded by the main one.
+const loaded = Object.keys(require.cache).filter((file) => /dist.(middleware|input)/.test(file))
+assert.deepEqual(loaded, [])
+assert.equal(typeof require('fastify-depot/middleware').Server, 'function')
+assert.equal(typeof require('fastify-depot/input'), 'function')

@@ -3,10 +3,9 @@ import { chooseEncoding } from '../http/negotiate.js'
 import { type Asset, encodedVariant, type Variant } from './asset.js'
 import type { AssetCache } from './asset-cache.js'
 import { runInBackground } from './background.js'
-import { type Encoding, encode, LEVELS } from './encoders.js'
+import { type Encoding, encode, LEVELS, WORTHWHILE_RATIO } from './encoders.js'
 import type { RedisTier } from './redis-tier.js'
 
-const WORTHWHILE_RATIO = 0.95
 // What Redis holds for bytes that are not worth compressing.
 const NOT_WORTHWHILE = Buffer.alloc(0)
 const MAX_REMEMBERED_HEADERS = 100

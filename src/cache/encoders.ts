@@ -5,6 +5,8 @@ import zlib from 'node:zlib'
 export type Encoding = 'br' | 'zstd' | 'gzip'
 export type Effort = 'quick' | 'best'
 
+/** An encoding that leaves more of the size than this is not used. */
+export const WORTHWHILE_RATIO = 0.95
 // Input is fed in pieces, since the thread pool cannot be stopped in the middle of one.
 const PIECE_SIZE = 64 * 1024
 const ZSTD_LEVEL = 100
@@ -18,6 +20,10 @@ export const LEVELS: Record<Encoding, Record<Effort, number>> = {
   // Higher zstd levels need a larger window than HTTP allows (RFC 9659).
   zstd: { quick: 3, best: 19 },
   gzip: { quick: 4, best: 9 },
+}
+
+export const STREAM_BROTLI = {
+  params: { [BROTLI_PARAM_QUALITY]: LEVELS.br.quick, [BROTLI_PARAM_LGWIN]: 18 },
 }
 
 export function isAvailable(encoding: Encoding): boolean {
@@ -37,6 +43,14 @@ function createEncoder(encoding: Encoding, level: number, size: number): Transfo
     [BROTLI_PARAM_SIZE_HINT]: size,
   }
   return zlib.createBrotliCompress({ params })
+}
+
+/** For a body of any length. Each download has an encoder of its own, so the window is small. */
+export function createStreamEncoder(encoding: Encoding): Transform {
+  const level = LEVELS[encoding].quick
+  if (encoding === 'gzip') return zlib.createGzip({ level })
+  if (encoding === 'br' || !createZstdCompress) return zlib.createBrotliCompress(STREAM_BROTLI)
+  return createZstdCompress({ params: { [ZSTD_LEVEL]: level } })
 }
 
 function* piecesOf(bytes: Buffer): Generator<Buffer> {

@@ -94,6 +94,9 @@ export class Site {
 
   /** Drops a file with its sidecars, or all that is below a folder, here and in every replica. */
   async purge(path = ''): Promise<void> {
+    if (typeof path !== 'string') {
+      throw new TypeError(`purge() takes a path as a string, got ${typeof path}`)
+    }
     this.#drop(path)
     await this.#redis?.announcePurge(path)
   }

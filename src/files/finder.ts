@@ -10,9 +10,9 @@ import { below, isHidden } from './safe-path.js'
 import type { StatSource } from './stat-source.js'
 import type { Storage } from './storage.js'
 
-const SIDECAR_SUFFIXES = { br: '.br', zstd: '.zst', gzip: '.gz', deflate: '.deflate' }
-type SidecarEncoding = keyof typeof SIDECAR_SUFFIXES
-const SIDECAR_ENCODINGS = Object.keys(SIDECAR_SUFFIXES) as SidecarEncoding[]
+export const SIDECAR_SUFFIXES = { br: '.br', zstd: '.zst', gzip: '.gz', deflate: '.deflate' }
+export type SidecarEncoding = keyof typeof SIDECAR_SUFFIXES
+export const SIDECAR_ENCODINGS = Object.keys(SIDECAR_SUFFIXES) as SidecarEncoding[]
 // A checkout or a copy writes a sidecar and its source in any order, some seconds apart.
 const SIDECAR_LEEWAY = 60_000
 

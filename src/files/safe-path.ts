@@ -18,6 +18,13 @@ export function assertSafePath(path: string): void {
   }
 }
 
+/** The safe path, with a leading slash, of a file that the app names. */
+export function toRootPath(name: string): string {
+  const path = name.replaceAll(sep, '/').replace(/^(?:\.?\/)?/, '/')
+  assertSafePath(path)
+  return path
+}
+
 /** For a path with a leading slash. */
 export function isHidden(path: string, wellKnown: boolean): boolean {
   return path.includes('/.', wellKnown && WELL_KNOWN.test(path) ? 1 : 0)

@@ -1,11 +1,10 @@
-import { assertSafePath } from '../files/safe-path.js'
+import { toRootPath } from '../files/safe-path.js'
 import { wrongValue } from './validate.js'
 
 /** The safe path, with a leading slash, of a file that an option names. */
 export function toFilePath(option: string, name: string): string {
-  const path = name.replace(/^(?:\.?\/)?/, '/')
   try {
-    assertSafePath(path)
+    const path = toRootPath(name)
     if (!path.endsWith('/')) return path
   } catch {
     // Reported below, under the option's name.

@@ -1,6 +1,6 @@
-import { constants } from 'node:zlib'
 import fastifyCompress from '@fastify/compress'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import { STREAM_BROTLI } from '../cache/encoders.js'
 import type { CompressSettings } from '../options/settings.js'
 import type { Reply } from '../serve/adapter.js'
 
@@ -11,10 +11,6 @@ type OnSend = (
   done: (error: Error | null, payload?: unknown) => void,
 ) => void
 
-// Each download has an encoder of its own, so its window is 256 kB in place of 4 MB.
-const STREAM_BROTLI = {
-  params: { [constants.BROTLI_PARAM_QUALITY]: 4, [constants.BROTLI_PARAM_LGWIN]: 18 },
-}
 const leftToHook = new WeakSet<Reply>()
 
 /** Asks the hook of our own routes to compress this reply. */

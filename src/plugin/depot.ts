@@ -81,9 +81,6 @@ function createDepot(mounts: Mount[], listeners: Listeners): Depot {
       compressions: total(({ compressor }) => compressor.compressions),
     }),
     async purge(path) {
-      if (path !== undefined && typeof path !== 'string') {
-        throw new TypeError(`purge() takes a path as a string, got ${typeof path}`)
-      }
       await Promise.all(mounts.map(({ site }) => site.purge(path)))
     },
     url: (path) => urlOf(mounts, path),

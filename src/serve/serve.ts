@@ -87,7 +87,7 @@ function respond(exchange: Exchange, found: Outcome): void | Promise<void> {
     case 'listing':
       return sendListing(exchange, found)
     case 'redirect':
-      return redirectToFolder(exchange)
+      return exchange.site.settings.redirect ? redirectToFolder(exchange) : miss(exchange)
     case 'missing':
       // A backslash is a legal letter on some disks; where it names nothing, it was a separator.
       if (exchange.path.includes('\\')) throw new errors.FST_STATIC_FORBIDDEN_PATH()

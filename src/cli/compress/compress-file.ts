@@ -1,17 +1,11 @@
 import type { Stats } from 'node:fs'
 import { readFile, rm, stat } from 'node:fs/promises'
-import { type Encoding, encode, isAvailable } from '../../cache/encoders.js'
+import { type Encoding, encode, isAvailable, WORTHWHILE_RATIO } from '../../cache/encoders.js'
+import { SIDECAR_SUFFIXES, type SidecarEncoding } from '../../files/finder.js'
 import { isSameVersion } from '../../files/version.js'
 import { isCompressible, mediaTypeOf } from '../../http/media-types.js'
 import { formatSize } from '../format-size.js'
-import {
-  dateLike,
-  type Sidecar,
-  type SidecarEncoding,
-  SUFFIXES,
-  sidecarsOf,
-  writeSidecar,
-} from './sidecars.js'
+import { dateLike, type Sidecar, sidecarsOf, writeSidecar } from './sidecars.js'
 
 type Sizes = Map<SidecarEncoding, number>
 
@@ -29,7 +23,6 @@ export interface Result {
 export const ENCODINGS = (['gzip', 'br', 'zstd'] satisfies Encoding[]).filter(isAvailable)
 const MIN_SIZE = 1024
 const MAX_SIZE = 256_000_000
-const WORTHWHILE_RATIO = 0.95
 // Setting an mtime rounds it, by as much as two seconds on some disks.
 const MTIME_ROUNDING = 2000
 
@@ -85,11 +78,11 @@ async function writeSidecars(
     bytes ??= await readFile(file)
     const encoded = await encode(bytes, encoding, 'best', signal)
     if (encoded.length > bytes.length * WORTHWHILE_RATIO) break
-    await writeSidecar(file + SUFFIXES[encoding], encoded, source)
+    await writeSidecar(file + SIDECAR_SUFFIXES[encoding], encoded, source)
     sizes.set(encoding, encoded.length)
   }
   if (sizes.size > 0 && !isSameVersion(source, await stat(file))) {
-    for (const suffix of Object.values(SUFFIXES)) await rm(file + suffix, { force: true })
+    for (const suffix of Object.values(SIDECAR_SUFFIXES)) await rm(file + suffix, { force: true })
     throw new Error('it changed meanwhile')
   }
   return sizes

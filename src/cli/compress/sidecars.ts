@@ -6,8 +6,7 @@ import type { Transform } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import zlib from 'node:zlib'
 
-export const SUFFIXES = { gzip: '.gz', br: '.br', zstd: '.zst', deflate: '.deflate' }
-export type SidecarEncoding = keyof typeof SUFFIXES
+import { SIDECAR_ENCODINGS, SIDECAR_SUFFIXES, type SidecarEncoding } from '../../files/finder.js'
 
 export interface Sidecar {
   encoding: SidecarEncoding
@@ -32,8 +31,8 @@ const DECODERS: Record<SidecarEncoding, (() => Transform) | undefined> = {
 export async function sidecarsOf(source: string, size: number): Promise<Sidecar[]> {
   const sidecars: Sidecar[] = []
   let expected: string | undefined
-  for (const encoding of Object.keys(SUFFIXES) as SidecarEncoding[]) {
-    const file = source + SUFFIXES[encoding]
+  for (const encoding of SIDECAR_ENCODINGS) {
+    const file = source + SIDECAR_SUFFIXES[encoding]
     const found = await stat(file).catch(() => undefined)
     if (!found?.isFile()) continue
     expected ??= await digestOf(createReadStream(source), size)

@@ -1,8 +1,8 @@
 import type { Stats } from 'node:fs'
 import { readdir, stat } from 'node:fs/promises'
 import { extname, join } from 'node:path'
+import { SIDECAR_SUFFIXES } from '../../files/finder.js'
 import { codeOf } from '../../files/storage.js'
-import { SUFFIXES } from './sidecars.js'
 
 export interface Source {
   file: string
@@ -23,7 +23,7 @@ export async function* sourcesIn(folder: string, onError: OnError): AsyncGenerat
     if (entry.name.startsWith('.')) continue
     const path = join(folder, entry.name)
     if (entry.isDirectory()) yield* sourcesIn(path, onError)
-    else if (!Object.values(SUFFIXES).includes(extname(path))) {
+    else if (!Object.values(SIDECAR_SUFFIXES).includes(extname(path))) {
       const found = await targetOf(path, onError)
       if (found?.isFile()) yield { file: path, size: found.size }
     }

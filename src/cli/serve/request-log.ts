@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream'
 import { styleText } from 'node:util'
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import { splitUrl } from '../../plugin/url.js'
+import { splitUrl } from '../../serve/url.js'
 import { formatSize } from '../format-size.js'
 import { writeLine } from '../output.js'
 import type { Log } from './log.js'

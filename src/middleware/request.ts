@@ -1,0 +1,55 @@
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http'
+import { parse } from 'node:querystring'
+import { errors } from '../errors.js'
+import type { Request } from '../serve/adapter.js'
+import { splitUrl } from '../serve/url.js'
+
+/** Connect and Express take the mount path off `url`, and keep the whole in `originalUrl`. */
+type Mounted = IncomingMessage & { originalUrl?: string; baseUrl?: string }
+
+export class NodeRequest implements Request {
+  readonly raw: Mounted
+  readonly method: string
+  readonly url: string
+  readonly originalUrl: string
+  readonly headers: IncomingHttpHeaders
+
+  constructor(raw: Mounted) {
+    this.raw = raw
+    this.method = raw.method ?? 'GET'
+    this.originalUrl = raw.originalUrl ?? raw.url ?? '/'
+    this.url = this.originalUrl
+    this.headers = raw.headers
+  }
+
+  get query(): unknown {
+    return parse(splitUrl(this.raw.url ?? '').query.slice(1))
+  }
+
+  /** The mount path, as the client wrote it. */
+  get base(): string {
+    if (this.raw.baseUrl !== undefined) return this.raw.baseUrl
+    const whole = splitUrl(this.originalUrl).path
+    const below = this.#urlPath()
+    return whole.endsWith(below) ? whole.slice(0, whole.length - below.length) : ''
+  }
+
+  /**
+   * The decoded path below the mount, or '' for the mount without its slash. Nothing for one with
+   * an encoded slash, which the app's guarding middleware did not take for a slash.
+   */
+  path(): string | undefined {
+    const urlPath = this.#urlPath()
+    if (/%2f/i.test(urlPath) || /^[^/]/.test(urlPath)) return undefined
+    try {
+      return decodeURIComponent(urlPath)
+    } catch {
+      throw new errors.FST_DEPOT_BAD_ESCAPE()
+    }
+  }
+
+  #urlPath(): string {
+    const { path } = splitUrl(this.raw.url ?? '/')
+    return path === '/' && !splitUrl(this.originalUrl).path.endsWith('/') ? '' : path
+  }
+}
