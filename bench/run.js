@@ -6,75 +6,128 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
 import { download } from './support/http.js'
 import { positiveInteger, whole } from './support/numbers.js'
-import { cores, startServer } from './support/process.js'
-import { describeResults, describeSetup } from './throughput/report.js'
-import { servers } from './throughput/servers.js'
-import { workloads } from './throughput/workloads.js'
-import { hasWrk, runWrk } from './throughput/wrk.js'
+import { cores, peakMemoryOf, startServer } from './support/process.js'
+import { describeSetup } from './support/report.js'
+import { alternate } from './support/rounds.js'
+import { requireWrk, runWrk } from './support/wrk.js'
+import { nginxVersion, startNginx } from './throughput/nginx.js'
+import { describeResults, describeTargets } from './throughput/report.js'
+import { BASELINE, FLOOR, NGINX, peers, SUBJECT } from './throughput/servers.js'
+import { workloads, writeSite } from './throughput/workloads.js'
 
 const SERVE = new URL('./throughput/serve.js', import.meta.url)
+const PACKAGES = ['fastify', BASELINE, '@fastify/compress', 'sirv', 'serve-static', 'jquery']
 // The plugin re-reads a file that has only just changed; a deployed site's files are older.
 const AGEING_MS = 3000
-const WARM_UP_SECONDS = 1
+const WARM_UP_SECONDS = 2
 
 const { values: flags } = parseArgs({
   options: {
-    rounds: { type: 'string', default: '4' },
+    rounds: { type: 'string', default: '5' },
     seconds: { type: 'string', default: '2' },
+    workloads: { type: 'string', default: '' },
+    servers: { type: 'string', default: '' },
   },
 })
 const rounds = positiveInteger(flags, 'rounds')
 const seconds = positiveInteger(flags, 'seconds')
 
-async function checkAnswer({ name, port }, { file, headers, content }) {
-  const { status, body, encoding, wireBytes } = await download({ port, path: `/${file}`, headers })
-  if (status !== 200) throw new Error(`${name} answered ${status} for ${file}`)
-  if (!body.equals(content)) throw new Error(`${name} sent the wrong bytes for ${file}`)
-  return { encoding, wireBytes }
-}
-
-async function measure(running, workload) {
-  const results = []
-  for (const server of running) {
-    await checkAnswer(server, workload)
-    await runWrk(server.port, workload, WARM_UP_SECONDS)
-    results.push({ ...server, runs: [] })
-  }
-  for (let round = 0; round < rounds; round++) {
-    // Each round starts one server later, so that a drifting machine favours none of them.
-    for (let turn = 0; turn < results.length; turn++) {
-      const { name, port, runs } = results[(round + turn) % results.length]
-      const run = await runWrk(port, workload, seconds)
-      runs.push(run)
-      console.error(`${workload.file}, round ${round + 1}, ${name}: ${whole(run.rate)}/s`)
+/** Checks the status and the bytes of every path, and returns the answers. */
+async function checkAnswers({ name, port, headers }, { paths, status, slice }, files) {
+  const answers = []
+  for (const path of paths) {
+    const answer = await download({ port, path, headers })
+    if (answer.status !== status) throw new Error(`${name} answered ${answer.status} for ${path}`)
+    const expected = status < 300 && files.get(path).subarray(slice?.start, slice?.end)
+    if (expected && !answer.body.equals(expected)) {
+      throw new Error(`${name} sent the wrong bytes for ${path}`)
     }
+    answers.push({ path, ...answer })
   }
-  // Sizes are taken last, since the first answer may have had a quicker compression level.
-  for (const result of results) Object.assign(result, await checkAnswer(result, workload))
-  return results
+  return answers
 }
 
-if (!hasWrk()) {
-  console.error('The benchmark needs wrk on PATH: `apt install wrk` or `brew install wrk`.')
-  process.exit(1)
+/** What the floor sends is what the plugin sent. Its 404 is Fastify's own, as the plugin's is. */
+function record(file, answers) {
+  const kept = answers.filter(({ status }) => status !== 404)
+  const recorded = kept.map(({ path, status, headers, wire }) => {
+    const { date, connection, 'keep-alive': keepAlive, ...own } = headers
+    return { path, status, headers: own, body: wire.toString('base64') }
+  })
+  return writeFile(file, JSON.stringify(recorded))
 }
 
-const root = await mkdtemp(join(tmpdir(), 'depot-bench-'))
-const running = []
+function serversFor({ targets, isStreamed }) {
+  const names = [
+    ...new Set([SUBJECT, ...targets.map(({ server }) => server)]),
+    ...Object.keys(peers),
+    ...(isStreamed ? [] : [FLOOR]),
+    ...(nginxVersion ? [NGINX] : []),
+  ]
+  return names.filter((name) => name === SUBJECT || new RegExp(flags.servers).test(name))
+}
+
+/** Each workload has fresh processes, so that peak memory is its own. */
+async function measure(workload, { root, scratch, files }) {
+  const recording = join(scratch, 'recording.json')
+  const running = []
+  const load = async ({ port, headers }, duration) => {
+    const run = await runWrk({ ...workload, port, headers, scratch, seconds: duration })
+    if (!workload.isCountedInBytes) return run
+    return { ...run, rate: run.byteRate / files.get(workload.paths[0]).length }
+  }
+  try {
+    for (const name of serversFor(workload)) {
+      const settings = { name, root, scratch, recording }
+      const starting =
+        name === NGINX
+          ? startNginx(settings, cores.server)
+          : startServer(SERVE, settings, cores.server)
+      const server = { name, headers: workload.headers, ...(await starting) }
+      running.push(server)
+      if (workload.status === 304) {
+        const { headers } = await download({ port: server.port, path: workload.paths[0] })
+        server.headers = { 'if-none-match': headers.etag }
+      }
+      await checkAnswers(server, workload, files)
+      await load(server, WARM_UP_SECONDS)
+      if (name !== SUBJECT || workload.isStreamed) continue
+      await sleep(workload.noLargerThan ? AGEING_MS : 0)
+      await record(recording, await checkAnswers(server, workload, files))
+    }
+
+    const figures = await alternate(running, rounds, async (server) => {
+      const run = await load(server, seconds)
+      console.error(`${workload.name}, ${server.name}: ${whole(run.rate)}/s`)
+      return run
+    })
+    const results = []
+    for (const [index, server] of running.entries()) {
+      const [{ wire, encoding }] = await checkAnswers(server, workload, files)
+      const peak = peakMemoryOf(server.pid)
+      results.push({ name: server.name, ...figures[index], peak, wireBytes: wire.length, encoding })
+    }
+    if (results[0].wireBytes > files.get(workload.noLargerThan)?.length) {
+      throw new Error(`${SUBJECT} sent more bytes than Brotli 11 makes`)
+    }
+    return { workload, results }
+  } finally {
+    await Promise.all(running.map((server) => server.stop()))
+  }
+}
+
+requireWrk()
+const scratch = await mkdtemp(join(tmpdir(), 'depot-bench-'))
 try {
-  for (const { file, content } of workloads) await writeFile(join(root, file), content)
-  const aged = sleep(AGEING_MS)
-  for (const name of Object.keys(servers)) {
-    running.push({ name, ...(await startServer(SERVE, { name, root }, cores.server)) })
+  const root = join(scratch, 'site')
+  const files = await writeSite(root)
+  await sleep(AGEING_MS)
+  const measured = []
+  for (const workload of workloads.filter(({ name }) => new RegExp(flags.workloads).test(name))) {
+    measured.push(await measure(workload, { root, scratch, files }))
   }
-  await aged
-
-  const sections = [describeSetup({ rounds, seconds })]
-  for (const workload of workloads) {
-    sections.push(describeResults(workload, await measure(running, workload)))
-  }
-  console.log(sections.join('\n\n'))
+  const setup = describeSetup({ rounds, seconds }, PACKAGES, nginxVersion && [nginxVersion])
+  console.log([setup, describeTargets(measured), ...measured.map(describeResults)].join('\n\n'))
 } finally {
-  await Promise.all(running.map((server) => server.stop()))
-  await rm(root, { recursive: true })
+  await rm(scratch, { recursive: true })
 }

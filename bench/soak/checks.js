@@ -1,10 +1,8 @@
-import { MB, median, whole } from '../support/numbers.js'
+import { MB, median, megabytes, whole } from '../support/numbers.js'
 
 const HEADROOM = 150 * MB
 // Resident memory swings with each collection, so "level" needs some slack.
 const DRIFT = 15 * MB
-
-const megabytes = (bytes) => `${(bytes / MB).toFixed(1)} MB`
 
 function rssByQuarter(samples) {
   const edge = (quarter) => (samples.length * quarter) / 4

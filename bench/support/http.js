@@ -16,7 +16,7 @@ export function open(options) {
   })
 }
 
-/** Unlike `fetch`, this adds no headers and tells how many bytes were on the wire. */
+/** Unlike `fetch`, this adds no headers and also gives the bytes as they were on the wire. */
 export async function download(options) {
   const response = await open(options)
   const wire = await buffer(response)
@@ -24,7 +24,8 @@ export async function download(options) {
   return {
     status: response.statusCode,
     encoding,
-    wireBytes: wire.length,
+    headers: response.headers,
+    wire,
     body: DECODERS[encoding](wire),
   }
 }

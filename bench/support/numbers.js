@@ -15,3 +15,7 @@ export function positiveInteger(flags, name) {
   if (Number.isInteger(value) && value > 0) return value
   throw new Error(`--${name} must be a positive integer, not "${flags[name]}"`)
 }
+
+export function megabytes(bytes) {
+  return `${(bytes / MB).toFixed(1)} MB`
+}

@@ -38,6 +38,7 @@ export async function startServer(script, settings, core) {
 
   return {
     port: await nextMessage(),
+    pid: child.pid,
     status() {
       // A failed send means the server is gone, which `died` reports.
       child.send('status', () => {})
@@ -48,6 +49,12 @@ export async function startServer(script, settings, core) {
       await exited
     },
   }
+}
+
+/** The most resident memory that a process has had, where Linux tells. */
+export function peakMemoryOf(pid) {
+  if (process.platform !== 'linux') return undefined
+  return /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1] * 1024
 }
 
 /** The server's side of `startServer`. */

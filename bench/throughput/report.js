@@ -1,52 +1,50 @@
-import { readFileSync } from 'node:fs'
-import { availableParallelism, cpus, type } from 'node:os'
-import { median, whole } from '../support/numbers.js'
-import { cores } from '../support/process.js'
-import { BASELINE, SUBJECT } from './servers.js'
+import { megabytes, whole } from '../support/numbers.js'
+import { table } from '../support/report.js'
+import { BEST_PEER, NGINX, peers, SUBJECT } from './servers.js'
 
-const PACKAGES = ['fastify', '@fastify/static', 'sirv', 'jquery']
-const COLUMNS = ['Server', 'Requests/s', 'Range', `× ${BASELINE}`, 'p99 (ms)', 'Body (bytes)']
+const perSecond = (rate) => (rate < 100 ? rate.toFixed(1) : whole(rate))
 
-const line = (cells) => `| ${cells.join(' | ')} |`
-const medianOf = (runs, key) => median(runs.map((run) => run[key]))
-
-function withVersion(name) {
-  // Read by path: not every package exports its package.json.
-  const manifest = new URL(`../../node_modules/${name}/package.json`, import.meta.url)
-  return `${name} ${JSON.parse(readFileSync(manifest, 'utf8')).version}`
-}
-
-export function describeSetup({ rounds, seconds }) {
-  const pinning = cores.server === undefined ? 'not pinned' : 'pinned to a core each'
-  return [
-    `- Machine: ${cpus()[0]?.model}, ${availableParallelism()} cores, ${type()}; server and wrk ${pinning}.`,
-    `- Software: Node ${process.versions.node}, ${PACKAGES.map(withVersion).join(', ')}.`,
-    `- Figures: medians of ${rounds} rounds of ${seconds} s.`,
-  ].join('\n')
+function pick(results, name) {
+  if (name !== BEST_PEER) return results.find((result) => result.name === name)
+  return results.filter((result) => result.name in peers).sort((a, b) => b.rate - a.rate)[0]
 }
 
 /** One workload's results as Markdown. */
-export function describeResults(workload, results) {
-  const rateOf = (name) => medianOf(results.find((result) => result.name === name).runs, 'rate')
-  const ratioOf = (name) => rateOf(name) / rateOf(BASELINE)
-  const rows = results.map(({ name, runs, wireBytes, encoding }) => {
-    const rates = runs.map((run) => run.rate)
-    return line([
-      name,
-      whole(rateOf(name)),
-      `${whole(Math.min(...rates))} to ${whole(Math.max(...rates))}`,
-      ratioOf(name).toFixed(2),
-      medianOf(runs, 'p99').toFixed(1),
-      `${whole(wireBytes)} ${encoding === 'identity' ? 'plain' : encoding}`,
-    ])
-  })
-  const verdict = ratioOf(SUBJECT) >= workload.target ? 'met' : 'missed'
-  return [
-    `### ${workload.title}, ${workload.connections} connections`,
-    '',
-    line(COLUMNS),
-    line(COLUMNS.map((_, index) => (index === 0 ? '---' : '--:'))),
-    ...rows,
-    ...(workload.target ? ['', `Target of ${workload.target} times ${BASELINE}: ${verdict}.`] : []),
-  ].join('\n')
+export function describeResults({ workload, results }) {
+  const best = pick(results, BEST_PEER)
+  const columns = [
+    'Server',
+    'Requests/s',
+    'Range',
+    '× best peer',
+    'p99 (ms)',
+    'Peak memory',
+    'Body',
+  ]
+  const rows = results.map(({ name, rate, slowest, fastest, p99, peak, wireBytes, encoding }) => [
+    name,
+    perSecond(rate),
+    `${perSecond(slowest)} to ${perSecond(fastest)}`,
+    best ? (rate / best.rate).toFixed(2) : '',
+    p99.toFixed(1),
+    peak ? megabytes(peak) : '',
+    `${whole(wireBytes)}${encoding === 'identity' ? '' : ` ${encoding}`}`,
+  ])
+  return `### ${workload.title}, ${workload.connections} connections\n\n${table(columns, rows)}`
+}
+
+/** Every target with its verdict, and how the default options fare against nginx. */
+export function describeTargets(measured) {
+  const rows = measured.flatMap(({ workload, results }) =>
+    workload.targets.flatMap(({ server, least, against }) => {
+      const [ours, theirs, nginx] = [server, against, NGINX].map((name) => pick(results, name))
+      if (!ours || !theirs) return []
+      const ratio = ours.rate / theirs.rate
+      const label = server.replace(SUBJECT, workload.title)
+      const toNginx = nginx && server === SUBJECT ? (ours.rate / nginx.rate).toFixed(2) : ''
+      const verdict = ratio >= least ? 'met' : '**missed**'
+      return [[label, theirs.name, ratio.toFixed(2), least, verdict, toNginx]]
+    }),
+  )
+  return table(['Workload', 'Against', 'Ratio', 'Target', 'Result', '× nginx'], rows)
 }

@@ -1,0 +1,18 @@
+import { median } from './numbers.js'
+
+/** Runs each entrant once per round, and gives each one's medians, with its slowest and fastest rate. */
+export async function alternate(entrants, rounds, run) {
+  const runs = entrants.map(() => [])
+  for (let round = 0; round < rounds; round++) {
+    // Each round starts one entrant later, so that a drifting machine favours none of them.
+    for (let turn = 0; turn < entrants.length; turn++) {
+      const index = (round + turn) % entrants.length
+      runs[index].push(await run(entrants[index]))
+    }
+  }
+  return runs.map((own) => {
+    const rates = own.map(({ rate }) => rate)
+    const p99 = median(own.map((each) => each.p99))
+    return { rate: median(rates), slowest: Math.min(...rates), fastest: Math.max(...rates), p99 }
+  })
+}
