@@ -33,7 +33,7 @@ export class Compressor {
   }
 
   #choose(acceptEncoding: string): Encoding | false {
-    let choice = this.#choices.get(acceptEncoding)
+    let choice = this.#choices.peek(acceptEncoding)
     if (choice === undefined) {
       choice = chooseEncoding(acceptEncoding, this.#encodings) ?? false
       this.#choices.set(acceptEncoding, choice)

@@ -5,6 +5,7 @@ import { chooseEncoding } from '../http/negotiate.js'
 import type { Root } from '../options/roots.js'
 import type { SendSettings, Settings } from '../options/settings.js'
 import { Bundles } from './bundles.js'
+import { memo } from './memo.js'
 import { PathGuard } from './path-guard.js'
 import { below, isHidden } from './safe-path.js'
 import type { StatSource } from './stat-source.js'
@@ -63,15 +64,34 @@ export class Finder {
   readonly #stats: StatSource
   readonly #guard: PathGuard
   readonly #bundles: Bundles | undefined
+  /** Paths whose outcome rests on one stat, so that the same stat means the same outcome. */
+  readonly #firstChoices
 
   constructor(settings: Settings, storage: Storage, stats: StatSource) {
     this.#settings = settings
     this.#stats = stats
+    this.#firstChoices = memo<FoundFile>(settings.cache.maxKeys)
     this.#guard = new PathGuard(storage, settings.symlinks)
     if (settings.bundles.size > 0) this.#bundles = new Bundles(settings, storage, stats, this)
   }
 
   find(query: Query): Outcome {
+    const mayKnow = query.send === this.#settings.send && !this.#settings.preCompressed
+    const known = mayKnow ? this.#firstChoices.peek(query.path) : undefined
+    if (known && this.#isUnchanged(known)) return known
+    const found = this.#search(query)
+    if (mayKnow && found.kind === 'file' && isFirstChoice(found, query)) {
+      this.#firstChoices.set(query.path, found)
+    } else if (known) this.#firstChoices.delete(query.path)
+    return found
+  }
+
+  #isUnchanged({ file, stat }: FoundFile): boolean {
+    const now = this.#stats.stat(file)
+    return now !== undefined && this.#guard.keepsVerdict(stat, now)
+  }
+
+  #search(query: Query): Outcome {
     if (this.#isOutOfReach(query.path, query.send)) return MISSING
     let folderRoot: Root | undefined
     for (const root of query.send.roots) {
@@ -188,6 +208,11 @@ export class Finder {
     const isFolder = this.inspect(root, folder)?.isDirectory()
     return isFolder ? { kind: 'listing', root, path: `${folder}/` } : MISSING
   }
+}
+
+function isFirstChoice({ root, path, members }: FoundFile, query: Query): boolean {
+  const first = query.path.endsWith('/') ? query.path + query.send.index[0] : query.path
+  return path === first && root === query.send.roots[0] && !members
 }
 
 export function isSidecarOf(source: string, file: string): boolean {

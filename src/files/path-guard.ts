@@ -29,12 +29,7 @@ export class PathGuard {
   /** `file` is `path` below `folder`, and `stat` is what was just found there. */
   judge(folder: string, path: string, file: string, stat: Stats): Verdict {
     const known = this.#allowed.get(file)
-    if (known?.folder === folder) {
-      // A folder can become a link while its files stay as they are, so link rules trust no
-      // verdict that is older than the stat.
-      if (known.stat === stat) return 'allowed'
-      if (this.#symlinks === 'follow' && isSameVersion(known.stat, stat)) return 'allowed'
-    }
+    if (known?.folder === folder && this.keepsVerdict(known.stat, stat)) return 'allowed'
     try {
       const verdict = this.#trace(folder, path, file)
       if (verdict === 'allowed') this.#allowed.set(file, { folder, stat })
@@ -42,6 +37,14 @@ export class PathGuard {
     } catch (error) {
       return absentOrThrow(error) ?? 'missing'
     }
+  }
+
+  /**
+   * A folder can become a link while its files stay as they are, so link rules trust no verdict
+   * that is older than the stat.
+   */
+  keepsVerdict(then: Stats, now: Stats): boolean {
+    return then === now || (this.#symlinks === 'follow' && isSameVersion(then, now))
   }
 
   #trace(folder: string, path: string, file: string): Verdict {

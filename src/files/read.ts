@@ -36,7 +36,10 @@ export async function readOrOpen(
       if (!stat.isFile()) return undefined
       handedOver = stat.size > limit
       if (handedOver) return { stat, handle }
-      const bytes = await readFully(handle, 0, stat.size)
+      // Not from Buffer's pool, where a small cached file would pin a whole slab.
+      const buffer = Buffer.allocUnsafeSlow(stat.size)
+      const filled = await readInto(buffer, handle, 0)
+      const bytes = filled < buffer.length ? buffer.subarray(0, filled) : buffer
       if (isSameVersion(stat, await handle.stat())) {
         return { stat, bytes, settled: isSettled(stat, startedAt) }
       }
@@ -49,15 +52,13 @@ export async function readOrOpen(
   }
 }
 
-/** The result is shorter than `length` only where the file ends. */
-export async function readFully(handle: FileHandle, start: number, length: number) {
-  // Not from Buffer's pool, where a small cached file would pin a whole slab.
-  const bytes = Buffer.allocUnsafeSlow(length)
+/** Returns how much was read, which is less than the buffer holds only where the file ends. */
+export async function readInto(buffer: Buffer, handle: FileHandle, start: number): Promise<number> {
   let filled = 0
-  while (filled < length) {
-    const { bytesRead } = await handle.read(bytes, filled, length - filled, start + filled)
-    if (bytesRead === 0) return bytes.subarray(0, filled)
+  while (filled < buffer.length) {
+    const { bytesRead } = await handle.read(buffer, filled, buffer.length - filled, start + filled)
+    if (bytesRead === 0) break
     filled += bytesRead
   }
-  return bytes
+  return filled
 }

@@ -41,7 +41,7 @@ export class StatSource {
   stat(path: string): Stats | undefined {
     if (this.#check === 'request') return statOrNothing(this.#storage, path)
     const now = performance.now()
-    const known = this.#present.get(path) ?? this.#absent.get(path)
+    const known = this.#present.peek(path) ?? this.#absent.peek(path)
     if (known && now < known.until) return known.stat
 
     const stat = statOrNothing(this.#storage, path)

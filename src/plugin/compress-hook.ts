@@ -3,6 +3,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { STREAM_BROTLI } from '../cache/encoders.js'
 import type { CompressSettings } from '../options/settings.js'
 import type { Reply } from '../serve/adapter.js'
+import { NoBody } from '../serve/payload.js'
 
 type OnSend = (
   request: FastifyRequest,
@@ -45,6 +46,7 @@ export function createCompressHook(
 
   return (request, reply, payload, done) => {
     if (leftToHook.delete(reply)) compress(request, reply, payload, done)
-    else done(null, payload)
+    // The app's hooks have seen it, and piping it would cost more than the rest of a 304.
+    else done(null, payload instanceof NoBody ? null : payload)
   }
 }

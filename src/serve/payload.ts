@@ -26,23 +26,21 @@ function bodyOf(
   const hasNoBody = reply.statusCode === 304 || reply.statusCode === 204
   if (Buffer.isBuffer(body)) {
     // The app's hook must see the real length to give HEAD the headers of GET; Node drops the bytes.
-    if (hasNoBody || (isHead && !adapter.hasAppCompression(reply))) return nothing()
+    if (hasNoBody || (isHead && !adapter.hasAppCompression(reply))) return new NoBody()
     return end - start === body.length ? body : body.subarray(start, end)
   }
   if (hasNoBody || isHead) {
     void release(body)
-    return nothing()
+    return new NoBody()
   }
   return tiedTo(reply, new FileStream({ stat, handle: body }, start, end))
 }
 
 /** A stream, because Fastify would put an empty Buffer's length in Content-Length. */
-function nothing(): Readable {
-  return new Readable({
-    read() {
-      this.push(null)
-    },
-  })
+export class NoBody extends Readable {
+  override _read(): void {
+    this.push(null)
+  }
 }
 
 /** Closes the file with the response, even if a hook has dropped the stream or the client is gone. */

@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream'
 import { styleText } from 'node:util'
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import { FileStream } from '../../files/file-stream.js'
 import { splitUrl } from '../../serve/url.js'
 import { formatSize } from '../format-size.js'
 import { writeLine } from '../output.js'
@@ -28,22 +29,28 @@ export function logWhenDone({ json }: Log, request: FastifyRequest, reply: Fasti
     host: request.host,
     ip: request.ip,
   }
-  let streamed: number | undefined
+  let streamed: { bytesRead: number } | undefined
   reply.raw.once('pipe', (body: Readable) => {
-    streamed = 0
-    body.on('data', (chunk: Buffer | string) => {
-      streamed = (streamed ?? 0) + Buffer.byteLength(chunk)
-    })
+    // Listening to a file's chunks would keep it from reusing them.
+    streamed = body instanceof FileStream ? body : countBytes(body)
   })
   reply.raw.once('close', () => {
     const outcome = {
-      size: streamed ?? declaredSize(request, reply),
+      size: streamed?.bytesRead ?? declaredSize(request, reply),
       encoding: reply.getHeader('content-encoding')?.toString(),
       responseTime: performance.now() - started,
     }
     if (json) json.info({ req, res: reply, ...outcome }, 'request completed')
     else writeLine(process.stdout, requestLine(request, reply.statusCode, outcome))
   })
+}
+
+function countBytes(body: Readable): { bytesRead: number } {
+  const count = { bytesRead: 0 }
+  body.on('data', (chunk: Buffer | string) => {
+    count.bytesRead += Buffer.byteLength(chunk)
+  })
+  return count
 }
 
 function declaredSize({ method }: FastifyRequest, reply: FastifyReply): number {

@@ -1,0 +1,19 @@
+const CHUNK_SIZE = 512 * 1024
+const MAX_CHUNKS = 32
+
+// One pool for the process: however many downloads stall, they pin no more than this.
+const spare: Buffer[] = []
+let lent = 0
+
+/** Nothing while all are in use. */
+export function borrowChunk(): Buffer | undefined {
+  if (lent === MAX_CHUNKS) return undefined
+  lent++
+  return spare.pop() ?? Buffer.allocUnsafeSlow(CHUNK_SIZE)
+}
+
+/** A chunk that a socket may still be reading from is not reused. */
+export function returnChunk(chunk: Buffer, isFree: boolean): void {
+  lent--
+  if (isFree) spare.push(chunk)
+}
