@@ -36,7 +36,7 @@ export class Site {
   constructor(settings: Settings, storage: Storage, warn: Warn) {
     this.settings = settings
     this.#storage = storage
-    this.#stats = new StatSource(storage, settings.cache, warn)
+    this.#stats = new StatSource(storage, settings, warn)
     this.finder = new Finder(settings, storage, this.#stats)
     this.cache = new AssetCache(settings.cache)
     this.store = new Store(settings, storage, this.#stats, this.cache)

@@ -29,6 +29,8 @@ export class Store {
     const cached = this.#cache.get(file)
     if (cached && this.#stats.vouchesFor(cached, stat)) {
       this.hits++
+      // The look-up mostly brings the same object again, which then compares at a glance.
+      cached.stat = stat
       return cached
     }
     return this.#share(file, stat)

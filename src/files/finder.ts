@@ -5,7 +5,7 @@ import { chooseEncoding } from '../http/negotiate.js'
 import type { Root } from '../options/roots.js'
 import type { SendSettings, Settings } from '../options/settings.js'
 import { Bundles } from './bundles.js'
-import { memo } from './memo.js'
+import { KnownPaths } from './known-paths.js'
 import { PathGuard } from './path-guard.js'
 import { below, isHidden } from './safe-path.js'
 import type { StatSource } from './stat-source.js'
@@ -54,41 +54,40 @@ export interface Query {
   /** Ranges are of the plain bytes, so a sidecar serves only where it has no source. */
   wantsRange: boolean
   redirect: boolean
+  /** From `KnownPaths.expect`. Lets the request share a stat that was made after it came. */
+  arrival?: number
 }
 
 export const MISSING: Outcome = { kind: 'missing' }
 
 /** Decides what a path stands for. It reads no file and no directory, and throws for a 403. */
 export class Finder {
+  readonly known: KnownPaths
   readonly #settings: Settings
   readonly #stats: StatSource
   readonly #guard: PathGuard
   readonly #bundles: Bundles | undefined
-  /** Paths whose outcome rests on one stat, so that the same stat means the same outcome. */
-  readonly #firstChoices
 
   constructor(settings: Settings, storage: Storage, stats: StatSource) {
     this.#settings = settings
     this.#stats = stats
-    this.#firstChoices = memo<FoundFile>(settings.cache.maxKeys)
+    this.known = new KnownPaths(settings.cache.maxKeys, ({ file, stat }) => {
+      const now = stats.stat(file)
+      return now !== undefined && this.#guard.keepsVerdict(stat, now)
+    })
     this.#guard = new PathGuard(storage, settings.symlinks)
     if (settings.bundles.size > 0) this.#bundles = new Bundles(settings, storage, stats, this)
   }
 
   find(query: Query): Outcome {
     const mayKnow = query.send === this.#settings.send && !this.#settings.preCompressed
-    const known = mayKnow ? this.#firstChoices.peek(query.path) : undefined
-    if (known && this.#isUnchanged(known)) return known
+    const known = mayKnow && this.known.get(query.path, query.arrival)
+    if (known) return known
     const found = this.#search(query)
     if (mayKnow && found.kind === 'file' && isFirstChoice(found, query)) {
-      this.#firstChoices.set(query.path, found)
-    } else if (known) this.#firstChoices.delete(query.path)
+      this.known.set(query.path, found)
+    }
     return found
-  }
-
-  #isUnchanged({ file, stat }: FoundFile): boolean {
-    const now = this.#stats.stat(file)
-    return now !== undefined && this.#guard.keepsVerdict(stat, now)
   }
 
   #search(query: Query): Outcome {
@@ -210,6 +209,7 @@ export class Finder {
   }
 }
 
+/** Whether nothing else was looked for first, which could appear and then win. */
 function isFirstChoice({ root, path, members }: FoundFile, query: Query): boolean {
   const first = query.path.endsWith('/') ? query.path + query.send.index[0] : query.path
   return path === first && root === query.send.roots[0] && !members

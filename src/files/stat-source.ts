@@ -1,6 +1,6 @@
 import type { FSWatcher, Stats } from 'node:fs'
 import { dirname, join } from 'node:path'
-import type { CacheSettings } from '../options/settings.js'
+import type { CacheSettings, Settings } from '../options/settings.js'
 import type { Warn } from '../options/validate.js'
 import { memo } from './memo.js'
 import { codeOf, type Storage, statOrNothing } from './storage.js'
@@ -20,13 +20,16 @@ interface Sighting {
 export class StatSource {
   readonly #storage: Storage
   readonly #warn: Warn
+  readonly #followsLinks: boolean
   #check: CacheSettings['check']
   readonly #present
   // Apart from the rest, so that a flood of wrong URLs pushes no real file out.
   readonly #absent = memo<Sighting>(MAX_ABSENT)
   readonly #watchers = new Map<string, FSWatcher>()
 
-  constructor(storage: Storage, { check, maxKeys }: CacheSettings, warn: Warn) {
+  constructor(storage: Storage, { cache, symlinks }: Settings, warn: Warn) {
+    const { check, maxKeys } = cache
+    this.#followsLinks = symlinks === 'follow'
     this.#storage = storage
     this.#warn = warn
     this.#check = check
@@ -46,6 +49,11 @@ export class StatSource {
 
     const stat = statOrNothing(this.#storage, path)
     const until = this.#check === 'never' ? Infinity : now + WATCH_TRUST
+    // The same object is quicker to compare, but link rules take a new one as their cue to look again.
+    if (stat && known?.stat && this.#followsLinks && isSameVersion(known.stat, stat)) {
+      known.until = until
+      return known.stat
+    }
     this.forget(path)
     ;(stat ? this.#present : this.#absent).set(path, { stat, until })
     if (stat && this.#check === 'watch') this.#watch(dirname(path))

@@ -11,6 +11,7 @@ export interface Reading {
 
 /** No program can set ctime, so it tells of a write whose mtime was put back. */
 export function isSameVersion(a: Stats, b: Stats): boolean {
+  if (a === b) return true
   return (
     a.ctimeMs === b.ctimeMs &&
     a.mtimeMs === b.mtimeMs &&

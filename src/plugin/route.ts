@@ -54,6 +54,8 @@ export function routeAdder(
   }
   // A hook may answer before the handler, and that is an answer of this mount too.
   const onRequest = hooks.onRequest || hooks.preHandler ? [begin, hooks.onRequest ?? []].flat() : []
+  // These run before the look-up, and may write the file.
+  const sharesStats = !settings.rewrite && !settings.allowedPath
   const schema: object = { hide: settings.schemaHide }
 
   return (route) =>
@@ -71,10 +73,12 @@ export function routeAdder(
       onError: [hooks.onError ?? []].flat(),
       errorHandler,
       handler(request, reply) {
-        reportingErrors(reply, () => {
-          const urlPath = splitUrl(request.raw.url ?? '').path
-          const path = route.pathOf(request, urlPath)
-          if (path === undefined) return reply.callNotFound()
+        const urlPath = splitUrl(request.raw.url ?? '').path
+        const path = route.pathOf(request, urlPath)
+        if (path === undefined) return reply.callNotFound()
+        const arrival = sharesStats ? site.finder.known.expect(path) : undefined
+        // Once all of this turn's requests are in, and their files have been checked.
+        setImmediate(reportingErrors, reply, () => {
           const visit = beginVisit(mount, request, reply)
           assertSafePath(path)
           const { acceptEncoding, wantsRange } = encodingWishes(request, send)
@@ -90,6 +94,7 @@ export function routeAdder(
             request,
             reply,
             redirect,
+            arrival,
             hasOwnHook: compressHook !== undefined,
             isRoutedHere: (chosen) => route.isRoutedHere(request, urlPath, path, chosen),
           }
