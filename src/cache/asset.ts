@@ -1,7 +1,6 @@
 import { isUtf8 } from 'node:buffer'
 import type { Stats } from 'node:fs'
-import type { FileHandle } from 'node:fs/promises'
-import type { OpenFile, WholeFile } from '../files/read.js'
+import type { Handle, OpenFile, WholeFile } from '../files/read.js'
 import type { Representation } from '../http/answer.js'
 import { strongTagFor, tagOfContent, tagOfStat, weakTagFor } from '../http/etag.js'
 import { contentTypeOf, isCompressible, mediaTypeOf } from '../http/media-types.js'
@@ -11,7 +10,7 @@ import type { Encoding } from './encoders.js'
 
 export interface Variant extends Representation {
   /** The bytes, or an open handle that whoever got the asset must close. */
-  body: Buffer | FileHandle
+  body: Buffer | Handle
 }
 
 /** One version of one file, with all that is worked out once for it. */

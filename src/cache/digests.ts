@@ -1,7 +1,7 @@
 import { createHash } from 'node:crypto'
 import type { Stats } from 'node:fs'
-import type { FileHandle } from 'node:fs/promises'
 import { memo } from '../files/memo.js'
+import type { Handle } from '../files/read.js'
 import { withoutPath } from '../files/storage.js'
 import { isSameVersion, isSettled } from '../files/version.js'
 import type { Asset } from './asset.js'
@@ -35,7 +35,7 @@ export class Digests {
   }
 }
 
-async function digestOfHandle(handle: FileHandle, algorithm: Algorithm): Promise<string> {
+async function digestOfHandle(handle: Handle, algorithm: Algorithm): Promise<string> {
   const hash = createHash(algorithm)
   const chunk = Buffer.allocUnsafeSlow(CHUNK_SIZE)
   for (let position = 0; ; ) {

@@ -6,6 +6,7 @@ import { isSameVersion } from '../files/version.js'
 import type { Settings } from '../options/settings.js'
 import { type Asset, createAsset } from './asset.js'
 import type { AssetCache } from './asset-cache.js'
+import { OpenFiles } from './open-files.js'
 
 /** Gives the current asset of a file: from the cache where that is certain, else from the disk. */
 export class Store {
@@ -15,6 +16,7 @@ export class Store {
   readonly #storage: Storage
   readonly #stats: StatSource
   readonly #cache: AssetCache
+  readonly #openFiles = new OpenFiles()
   readonly #loads = new Map<string, Promise<Asset | undefined>>()
 
   constructor(settings: Settings, storage: Storage, stats: StatSource, cache: AssetCache) {
@@ -49,20 +51,25 @@ export class Store {
       return load
     }
     const asset = await shared
-    // The file has outgrown the cache, and an open handle serves one request only.
+    // The file has outgrown the cache, and each request needs its own hold on the handle.
     if (asset && !Buffer.isBuffer(asset.plain.body)) return this.#load(file, stat)
     this[asset && this.#cache.holds(asset) ? 'hits' : 'misses']++
     return asset
   }
 
   async #load(file: string, seen: Stats): Promise<Asset | undefined> {
+    const open = this.#openFiles.join(file, seen)
+    if (open) {
+      this.misses++
+      return open
+    }
     const read = await readOrOpen(this.#storage, file, this.#settings.cache.maxFileSize)
     if (!read || !isSameVersion(read.stat, seen)) this.#stats.forget(file)
     const asset = read && createAsset(file, read, this.#settings)
     if (!asset || !('bytes' in read)) {
       this.misses++
       this.#cache.delete(file)
-      return asset
+      return asset && 'handle' in read ? this.#openFiles.add(asset, read.handle) : asset
     }
 
     // A second look at a young file mostly finds what the first did; its variants stay good.

@@ -54,8 +54,8 @@ export interface Query {
   /** Ranges are of the plain bytes, so a sidecar serves only where it has no source. */
   wantsRange: boolean
   redirect: boolean
-  /** From `KnownPaths.expect`. Lets the request share a stat that was made after it came. */
-  arrival?: number
+  /** A round of `KnownPaths.checkAll` that was made after the request came. */
+  round?: number
 }
 
 export const MISSING: Outcome = { kind: 'missing' }
@@ -81,7 +81,7 @@ export class Finder {
 
   find(query: Query): Outcome {
     const mayKnow = query.send === this.#settings.send && !this.#settings.preCompressed
-    const known = mayKnow && this.known.get(query.path, query.arrival)
+    const known = mayKnow && this.known.get(query.path, query.round)
     if (known) return known
     const found = this.#search(query)
     if (mayKnow && found.kind === 'file' && isFirstChoice(found, query)) {

@@ -1,14 +1,25 @@
 import type { Stats } from 'node:fs'
-import type { FileHandle } from 'node:fs/promises'
 import { errors } from '../errors.js'
 import { absentOrThrow, type Storage } from './storage.js'
 import { isSameVersion, isSettled, type Reading } from './version.js'
 
 const MAX_READS = 4
 
+/** As much of `FileHandle` as is used. */
+export interface Handle {
+  read(
+    buffer: Buffer,
+    offset: number,
+    length: number,
+    position: number,
+  ): Promise<{ bytesRead: number }>
+  stat(): Promise<Stats>
+  close(): Promise<void>
+}
+
 export interface OpenFile {
   stat: Stats
-  handle: FileHandle
+  handle: Handle
 }
 
 export interface WholeFile extends Reading {
@@ -16,7 +27,7 @@ export interface WholeFile extends Reading {
 }
 
 /** Closing a handle that was only read from loses nothing, so a failure is of no interest. */
-export function release(handle: FileHandle): Promise<void> {
+export function release(handle: Handle): Promise<void> {
   return handle.close().catch(() => {})
 }
 
@@ -26,7 +37,7 @@ export async function readOrOpen(
   file: string,
   limit: number,
 ): Promise<WholeFile | OpenFile | undefined> {
-  let handle: FileHandle | undefined
+  let handle: Handle | undefined
   let handedOver = false
   try {
     handle = await storage.open(file)
@@ -53,7 +64,7 @@ export async function readOrOpen(
 }
 
 /** Returns how much was read, which is less than the buffer holds only where the file ends. */
-export async function readInto(buffer: Buffer, handle: FileHandle, start: number): Promise<number> {
+export async function readInto(buffer: Buffer, handle: Handle, start: number): Promise<number> {
   let filled = 0
   while (filled < buffer.length) {
     const { bytesRead } = await handle.read(buffer, filled, buffer.length - filled, start + filled)

@@ -13,6 +13,7 @@ import { miss, serve, serveIfRouted } from '../serve/serve.js'
 import { splitUrl } from '../serve/url.js'
 import { createCompressHook } from './compress-hook.js'
 import { isFairSpelling } from './routing.js'
+import { Turns } from './turns.js'
 import { beginVisit, type Mount } from './visit.js'
 
 export interface Route {
@@ -54,8 +55,9 @@ export function routeAdder(
   }
   // A hook may answer before the handler, and that is an answer of this mount too.
   const onRequest = hooks.onRequest || hooks.preHandler ? [begin, hooks.onRequest ?? []].flat() : []
-  // These run before the look-up, and may write the file.
-  const sharesStats = !settings.rewrite && !settings.allowedPath
+  // These callbacks run before the look-up and may write the file, so no earlier stat will do.
+  const isCheckedAhead = !settings.rewrite && !settings.allowedPath
+  const turns = isCheckedAhead ? new Turns(site.finder.known) : undefined
   const schema: object = { hide: settings.schemaHide }
 
   return (route) =>
@@ -76,9 +78,7 @@ export function routeAdder(
         const urlPath = splitUrl(request.raw.url ?? '').path
         const path = route.pathOf(request, urlPath)
         if (path === undefined) return reply.callNotFound()
-        const arrival = sharesStats ? site.finder.known.expect(path) : undefined
-        // Once all of this turn's requests are in, and their files have been checked.
-        setImmediate(reportingErrors, reply, () => {
+        const answer = (round: number | undefined) => {
           const visit = beginVisit(mount, request, reply)
           assertSafePath(path)
           const { acceptEncoding, wantsRange } = encodingWishes(request, send)
@@ -94,14 +94,16 @@ export function routeAdder(
             request,
             reply,
             redirect,
-            arrival,
+            round,
             hasOwnHook: compressHook !== undefined,
             isRoutedHere: (chosen) => route.isRoutedHere(request, urlPath, path, chosen),
           }
           if (!isFairSpelling(request, urlPath, settings)) return miss(exchange)
           if (settings.rewrite) return serveRewritten(exchange, settings.rewrite)
           return route.isCatchAll ? serveIfRouted(exchange) : serve(exchange)
-        })
+        }
+        if (turns) turns.add(path, (round) => reportingErrors(reply, () => answer(round)))
+        else reportingErrors(reply, () => answer(undefined))
       },
     })
 }
