@@ -2,14 +2,17 @@
 // a thin wrapper. An app that both imports and requires the package therefore gets one plugin,
 // one set of error classes and one Fastify augmentation.
 import { spawnSync } from 'node:child_process'
-import { appendFileSync, chmodSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { appendFileSync, chmodSync, existsSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
-import { dirname, join } from 'node:path'
+import { join } from 'node:path'
 import { build } from 'esbuild'
 import { describeOptions } from './describe-options.js'
 
-/** Dependencies published only as ES modules, which `require` cannot load everywhere. */
-const INLINED = ['mime']
+/**
+ * Each with its licence file. mime is only an ES module, which `require` cannot load everywhere.
+ * TypeBox is hundreds of modules, which would cost each process several megabytes.
+ */
+const INLINED = { mime: 'LICENSE', '@sinclair/typebox': 'license' }
 /** Each entry point's source, the name of its default export, and that export's other names. */
 const ENTRIES = {
   index: { source: 'src/index', original: 'fastifyDepot', aliases: ['fastifyStatic'] },
@@ -21,11 +24,12 @@ const require = createRequire(import.meta.url)
 const manifest = require('../package.json')
 
 function packageFile(name, file) {
-  return join(dirname(require.resolve(`${name}/package.json`)), file)
+  const folders = require.resolve.paths(name).map((modules) => join(modules, name))
+  return join(folders.find(existsSync), file)
 }
 
 function licenceNotice(name) {
-  return `/*! Includes ${name}:\n\n${readFileSync(packageFile(name, 'LICENSE'), 'utf8')}*/`
+  return `/*! Includes ${name}:\n\n${readFileSync(packageFile(name, INLINED[name]), 'utf8')}*/`
 }
 
 async function bundle(name, contents, firstLines = []) {
@@ -39,13 +43,13 @@ async function bundle(name, contents, firstLines = []) {
     platform: 'node',
     format: 'cjs',
     target: 'node20.19',
-    external: dependencies.filter((dependency) => !INLINED.includes(dependency)),
+    external: dependencies.filter((dependency) => !(dependency in INLINED)),
     banner: { js: [...firstLines, "'use strict';"].join('\n') },
     logOverride: { 'empty-import-meta': 'error' },
   })
   const isInside = (dependency) =>
     Object.keys(metafile.inputs).some((input) => input.includes(`node_modules/${dependency}/`))
-  appendFileSync(outfile, INLINED.filter(isInside).map(licenceNotice).join(''))
+  appendFileSync(outfile, Object.keys(INLINED).filter(isInside).map(licenceNotice).join(''))
 }
 
 function bundleEntry(name, { source, aliases }) {

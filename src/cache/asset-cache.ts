@@ -1,5 +1,6 @@
 import { LRUCache } from 'lru-cache'
 import type { CacheSettings } from '../options/settings.js'
+import { Admission } from './admission.js'
 import { type Asset, bytesHeldBy } from './asset.js'
 import { cancelJobsOf } from './background.js'
 
@@ -14,6 +15,7 @@ interface Slot {
 export class AssetCache {
   readonly #settings: CacheSettings
   readonly #slots: LRUCache<string, Slot>
+  readonly #admission = new Admission()
   #sweeper: NodeJS.Timeout | undefined
   #closed = false
 
@@ -35,6 +37,10 @@ export class AssetCache {
     return this.#slots.calculatedSize
   }
 
+  get isChurning(): boolean {
+    return this.#admission.isChurning
+  }
+
   get(file: string): Asset | undefined {
     const slot = this.#slots.get(file)
     if (slot) slot.usedAt = performance.now()
@@ -47,6 +53,13 @@ export class AssetCache {
 
   hasRoomFor(size: number): boolean {
     return this.entries < this.#settings.maxKeys && this.bytes + size <= this.#settings.maxSize
+  }
+
+  /** Like `put`, for a file that is cheap to read again: a cache that is churning may pass it over. */
+  offer(asset: Asset): void {
+    const { file, plain } = asset
+    const pushesNothingOut = this.#slots.has(file) || this.hasRoomFor(plain.size)
+    if (pushesNothingOut || this.#admission.admits(file, plain.size, this.entries)) this.put(asset)
   }
 
   /** Adds an asset, or counts the size of a held one anew. */

@@ -4,10 +4,12 @@ import { type Asset, encodedVariant, type Variant } from './asset.js'
 import type { AssetCache } from './asset-cache.js'
 import { runInBackground } from './background.js'
 import { type Encoding, encode, LEVELS, WORTHWHILE_RATIO } from './encoders.js'
+import { inQuickLane } from './quick-lanes.js'
 import type { RedisTier } from './redis-tier.js'
 
 // What Redis holds for bytes that are not worth compressing.
 const NOT_WORTHWHILE = Buffer.alloc(0)
+const HITS_TO_REFINE = 50
 const MAX_REMEMBERED_HEADERS = 100
 
 /** Makes each encoding of a cached asset once: quickly at first, then at the best level. */
@@ -16,6 +18,7 @@ export class Compressor {
   readonly #encodings: Encoding[]
   readonly #cache: AssetCache
   readonly #redis: RedisTier | undefined
+  readonly #onProbation = new WeakMap<object, { hits: number; refine: () => void }>()
   readonly #choices = memo<Encoding | false>(MAX_REMEMBERED_HEADERS)
 
   constructor(encodings: Encoding[], cache: AssetCache, redis: RedisTier | undefined) {
@@ -29,6 +32,8 @@ export class Compressor {
     const encoding = this.#choose(acceptEncoding)
     if (!encoding || !Buffer.isBuffer(plain.body)) return plain
     encoded[encoding] ??= this.#compress(asset, plain.body, encoding)
+    const trial = this.#onProbation.get(encoded[encoding])
+    if (trial && ++trial.hits === HITS_TO_REFINE) trial.refine()
     return encoded[encoding]
   }
 
@@ -42,11 +47,11 @@ export class Compressor {
   }
 
   async #compress(asset: Asset, bytes: Buffer, encoding: Encoding): Promise<Variant> {
-    const key = `${encoding}-${LEVELS[encoding].best}:${asset.plain.etag.slice(1, -1)}`
+    const key = keyOf(asset, encoding)
     const shared = await this.#redis?.get(key)
     if (shared) return shared.length ? this.#keep(asset, encoding, shared) : giveUp(asset, encoding)
 
-    const quick = await encode(bytes, encoding, 'quick').finally(() => {
+    const quick = await inQuickLane(() => encode(bytes, encoding, 'quick')).finally(() => {
       delete asset.encoded[encoding]
     })
     this.compressions++
@@ -55,19 +60,26 @@ export class Compressor {
       return giveUp(asset, encoding)
     }
     const variant = this.#keep(asset, encoding, quick)
-    if (this.#cache.holds(asset)) {
-      runInBackground(asset, async (signal) => {
-        // Another replica may have done the work while this job was waiting.
-        const theirs = await this.#redis?.get(key)
-        if (theirs?.length) return void this.#keep(asset, encoding, theirs)
-        const best = await encode(bytes, encoding, 'best', signal)
-        this.compressions++
-        const smallest = best.length < quick.length ? best : quick
-        this.#keep(asset, encoding, smallest)
-        this.#redis?.set(key, smallest)
-      })
-    }
+    const refine = () => this.#refine(asset, bytes, encoding, quick)
+    // The best level would mostly be spent on files that are gone before they repay it.
+    if (this.#cache.isChurning) this.#onProbation.set(variant, { refine, hits: 0 })
+    else refine()
     return variant
+  }
+
+  #refine(asset: Asset, bytes: Buffer, encoding: Encoding, quick: Buffer): void {
+    if (!this.#cache.holds(asset)) return
+    runInBackground(asset, async (signal) => {
+      const key = keyOf(asset, encoding)
+      // Another replica may have done the work while this job was waiting.
+      const theirs = await this.#redis?.get(key)
+      if (theirs?.length) return void this.#keep(asset, encoding, theirs)
+      const best = await encode(bytes, encoding, 'best', signal)
+      this.compressions++
+      const smallest = best.length < quick.length ? best : quick
+      this.#keep(asset, encoding, smallest)
+      this.#redis?.set(key, smallest)
+    })
   }
 
   #keep(asset: Asset, encoding: Encoding, bytes: Buffer): Variant {
@@ -76,6 +88,10 @@ export class Compressor {
     if (this.#cache.holds(asset)) this.#cache.put(asset)
     return variant
   }
+}
+
+function keyOf({ plain }: Asset, encoding: Encoding): string {
+  return `${encoding}-${LEVELS[encoding].best}:${plain.etag.slice(1, -1)}`
 }
 
 function giveUp(asset: Asset, encoding: Encoding): Variant {

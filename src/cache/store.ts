@@ -80,7 +80,7 @@ export class Store {
       return cached
     }
     this.misses++
-    this.#cache.put(asset)
+    this.#cache.offer(asset)
     return asset
   }
 }

@@ -48,9 +48,10 @@ export function sendAsset(
   if (!asset.compressible || site.settings.compress.encodings.length === 0) {
     return write(exchange, found, asset, asset.plain, false)
   }
-  const isCached = site.cache.holds(asset)
-  if (!isCached || !acceptEncoding || exchange.wantsRange || reply.hasHeader('content-encoding')) {
-    return write(exchange, found, asset, asset.plain, isCached)
+  const isOurs =
+    site.settings.cache.enabled && Buffer.isBuffer(asset.plain.body) && !asset.isPrivate
+  if (!isOurs || !acceptEncoding || exchange.wantsRange || reply.hasHeader('content-encoding')) {
+    return write(exchange, found, asset, asset.plain, isOurs)
   }
   return andThen(site.compressor.variantFor(asset, acceptEncoding), (variant) =>
     write(exchange, found, asset, variant, true),
