@@ -29,3 +29,23 @@ test('a route per file cannot redirect where the router ignores trailing slashes
   app.register(depot, { root: makeSite(t, files), wildcard: false, redirect: true })
   await assert.rejects(app.ready(), { code: 'FST_STATIC_INVALID_OPTION', message: /"redirect"/ })
 })
+
+test('a target that is no path cannot be redirected', async (t) => {
+  const options = { root: makeSite(t, { 'd/index.html': '' }), redirect: true }
+  const { get } = await startApp(t, options, { fastify: { rewriteUrl: () => '/d' } })
+  const { status, body } = await get('ftp://elsewhere/d')
+  assert.deepEqual([status, JSON.parse(body).code], [400, 'FST_STATIC_INVALID_REDIRECT_URL'])
+})
+
+test('a guard for one host is asked about an index for each host', async (t) => {
+  const after = (app) =>
+    app.get('/index.html', { constraints: { host: 'staff' } }, (_request, reply) => reply.send())
+  const { get } = await startApp(t, { root: makeSite(t, { 'index.html': '' }) }, { after })
+  for (const [host, status] of [
+    ['public', 200],
+    ['staff', 404],
+    ['public', 200],
+  ]) {
+    assert.equal((await get('/', { host })).status, status, host)
+  }
+})

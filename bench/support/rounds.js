@@ -12,7 +12,13 @@ export async function alternate(entrants, rounds, run) {
   }
   return runs.map((own) => {
     const rates = own.map(({ rate }) => rate)
-    const p99 = median(own.map((each) => each.p99))
-    return { rate: median(rates), slowest: Math.min(...rates), fastest: Math.max(...rates), p99 }
+    const [p99, wrkBusy] = ['p99', 'wrkBusy'].map((key) => median(own.map((each) => each[key])))
+    return {
+      rate: median(rates),
+      slowest: Math.min(...rates),
+      fastest: Math.max(...rates),
+      p99,
+      wrkBusy,
+    }
   })
 }

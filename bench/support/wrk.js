@@ -14,7 +14,7 @@ export function requireWrk() {
   process.exit(1)
 }
 
-/** Gives requests and bytes per second, and the 99th percentile of latency in milliseconds. */
+/** Gives requests and bytes per second, p99 in milliseconds, and the share of its core that wrk used. */
 export async function runWrk({ port, paths, headers = {}, connections, status, seconds, scratch }) {
   const list = join(scratch, 'paths')
   await writeFile(list, paths.join('\n'))
@@ -26,10 +26,15 @@ export async function runWrk({ port, paths, headers = {}, connections, status, s
   const { stdout } = await promisify(execFile)(...pinned(cores.load, 'wrk', args), {
     timeout: (seconds + 30) * 1000,
   })
-  const { requests, bytes, micros, refused, broken, p99 } = JSON.parse(/^\{.*/m.exec(stdout))
+  const { requests, bytes, micros, refused, broken, p99, cpu } = JSON.parse(/^\{.*/m.exec(stdout))
   // Errors are cheap to send, so a run that has any would flatter the server.
   if (broken > 0 || refused !== (status >= 400 ? requests : 0)) {
     throw new Error(`wrk did not have a clean run:\n${stdout}`)
   }
-  return { rate: (requests * 1e6) / micros, byteRate: (bytes * 1e6) / micros, p99: p99 / 1000 }
+  return {
+    rate: (requests * 1e6) / micros,
+    byteRate: (bytes * 1e6) / micros,
+    p99: p99 / 1000,
+    wrkBusy: (cpu * 1e6) / micros,
+  }
 }

@@ -17,7 +17,7 @@ end
 function done(summary, latency)
   local errors = summary.errors
   io.write(string.format(
-    '{"requests":%d,"bytes":%d,"micros":%d,"refused":%d,"broken":%d,"p99":%d}\n',
+    '{"requests":%d,"bytes":%d,"micros":%d,"refused":%d,"broken":%d,"p99":%d,"cpu":%f}\n',
     summary.requests, summary.bytes, summary.duration, errors.status,
-    errors.connect + errors.read + errors.write + errors.timeout, latency:percentile(99)))
+    errors.connect + errors.read + errors.write + errors.timeout, latency:percentile(99), os.clock()))
 end

@@ -19,17 +19,21 @@ export function describeResults({ workload, results }) {
     '× best peer',
     'p99 (ms)',
     'Peak memory',
+    'wrk busy',
     'Body',
   ]
-  const rows = results.map(({ name, rate, slowest, fastest, p99, peak, wireBytes, encoding }) => [
-    name,
-    perSecond(rate),
-    `${perSecond(slowest)} to ${perSecond(fastest)}`,
-    best ? (rate / best.rate).toFixed(2) : '',
-    p99.toFixed(1),
-    peak ? megabytes(peak) : '',
-    `${whole(wireBytes)}${encoding === 'identity' ? '' : ` ${encoding}`}`,
-  ])
+  const rows = results.map(
+    ({ name, rate, slowest, fastest, p99, peak, wrkBusy, wireBytes, encoding }) => [
+      name,
+      perSecond(rate),
+      `${perSecond(slowest)} to ${perSecond(fastest)}`,
+      best ? (rate / best.rate).toFixed(2) : '',
+      p99.toFixed(1),
+      peak ? megabytes(peak) : '',
+      `${Math.min(100, Math.round(100 * wrkBusy))}%`,
+      `${whole(wireBytes)}${encoding === 'identity' ? '' : ` ${encoding}`}`,
+    ],
+  )
   return `### ${workload.title}, ${workload.connections} connections\n\n${table(columns, rows)}`
 }
 

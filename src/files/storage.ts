@@ -1,6 +1,7 @@
 import fs, { type Dirent, type FSWatcher, type Stats } from 'node:fs'
-import type { FileHandle } from 'node:fs/promises'
 import { errors } from '../errors.js'
+import { LocalHandle } from './local-handle.js'
+import type { Handle } from './read.js'
 
 /** All that is asked of a disk, so that tests can stand in for odd or failing ones. */
 export interface Storage {
@@ -10,7 +11,7 @@ export interface Storage {
   realpathSync(path: string): string
   readdirSync(path: string): string[]
   readdir(path: string): Promise<Dirent[]>
-  open(path: string): Promise<FileHandle>
+  open(path: string): Promise<Handle>
   watch(folder: string, listener: (event: string, name: string | null) => void): FSWatcher
 }
 
@@ -27,8 +28,15 @@ export const disk: Storage = {
   realpathSync: (path) => fs.realpathSync.native(path),
   readdirSync: (path) => fs.readdirSync(path),
   readdir: (path) => fs.promises.readdir(path, { withFileTypes: true }),
-  open: (path) => fs.promises.open(path, READ),
+  open: async (path) => new LocalHandle(path, READ),
   watch: (folder, listener) => fs.watch(folder, { persistent: false }, listener),
+}
+
+// Whoever has turned the check per request off may have a disk where every call takes a round trip.
+const distantDisk: Storage = { ...disk, open: (path) => fs.promises.open(path, READ) }
+
+export function diskFor(check: string): Storage {
+  return check === 'request' ? disk : distantDisk
 }
 
 const ABSENT = new Set(['ENOENT', 'ENOTDIR', 'ENAMETOOLONG', 'ELOOP', 'EISDIR', 'ENXIO'])

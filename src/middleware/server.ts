@@ -2,7 +2,7 @@ import type { IncomingMessage, ServerResponse } from 'node:http'
 import { finished } from 'node:stream'
 import { Site } from '../cache/site.js'
 import { assertSafePath, toRootPath } from '../files/safe-path.js'
-import { disk } from '../files/storage.js'
+import { diskFor } from '../files/storage.js'
 import { type Exchange, encodingWishes, reportingErrors } from '../serve/exchange.js'
 import { serveRewritten } from '../serve/rewrite.js'
 import { miss, serve } from '../serve/serve.js'
@@ -33,7 +33,7 @@ export class Server<
       if (!options?.suppressWarning) process.emitWarning(message, 'FastifyDepotWarning')
     }
     const { settings, fallthrough, onlyFile } = toMiddlewareSettings(root, options, warn)
-    this.#site = new Site(settings, disk, warn)
+    this.#site = new Site(settings, diskFor(settings.cache.check), warn)
     this.#policy = { fallthrough, warn }
     this.#onlyFile = onlyFile
     this.#starting = this.#site

@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyPluginAsync, RawServerBase } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import { Site } from '../cache/site.js'
-import { disk, type Storage, storageKey } from '../files/storage.js'
+import { disk, diskFor, type Storage, storageKey } from '../files/storage.js'
 import type { FastifyDepotOptions } from '../options/schema.js'
 import { toSettings } from '../options/settings.js'
 import { joinDepot } from './depot.js'
@@ -18,9 +18,9 @@ async function register(
   const warn = (message: string) => {
     if (!options.suppressWarning) fastify.log.warn(message)
   }
-  const storage = options[storageKey] ?? disk
-  const settings = toSettings(options, storage, warn)
-  const site = new Site(settings, storage, warn)
+  const storage = options[storageKey]
+  const settings = toSettings(options, storage ?? disk, warn)
+  const site = new Site(settings, storage ?? diskFor(settings.cache.check), warn)
   fastify.addHook('onClose', async () => site.close())
 
   const mount = joinDepot(fastify, site)

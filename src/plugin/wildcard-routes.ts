@@ -1,9 +1,13 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
+import { memo } from '../files/memo.js'
 import { encodePath, skipsSlash } from '../files/safe-path.js'
 import { baseOf } from '../serve/url.js'
 import { type Route, routeAdder, stemOf } from './route.js'
 import { ignoresTrailingSlash, type Params, plainSpelling, routesWith } from './routing.js'
 import type { Mount } from './visit.js'
+
+const MAX_VERDICTS = 1000
+const MAX_REMEMBERED_LENGTH = 200
 
 export function addWildcardRoutes(fastify: FastifyInstance, mount: Mount): void {
   const { settings } = mount.site
@@ -19,7 +23,7 @@ export function addWildcardRoutes(fastify: FastifyInstance, mount: Mount): void 
     return urlPath.endsWith('/') && !path.endsWith('/') ? `${path}/` : path
   }
 
-  const isRoutedHere: Route['isRoutedHere'] = (request, urlPath, asked, chosen) => {
+  const askRouter: Route['isRoutedHere'] = (request, urlPath, asked, chosen) => {
     const base = baseOf(urlPath, asked)
     const reaches = (path: string) => {
       const rest = routerDropsSlash ? path.slice(1).replace(/\/$/, '') : path.slice(1)
@@ -29,6 +33,18 @@ export function addWildcardRoutes(fastify: FastifyInstance, mount: Mount): void 
     }
     // An index that is reached without the slash stands for the folder's own URL too.
     return reaches(chosen) && (!skipsSlash(asked, chosen) || reaches(`${asked}/`))
+  }
+
+  // Routes are fixed once the server is ready, so the same question has the same answer.
+  const verdicts = memo<{ question: unknown[]; verdict: boolean }>(MAX_VERDICTS)
+  const isRoutedHere: Route['isRoutedHere'] = (request, urlPath, asked, chosen) => {
+    const { host, ':authority': authority, 'accept-version': version } = request.headers
+    const question = [urlPath, request.method, host, authority, version]
+    const known = verdicts.peek(chosen)
+    if (known?.question.every((part, index) => part === question[index])) return known.verdict
+    const verdict = askRouter(request, urlPath, asked, chosen)
+    if (urlPath.length <= MAX_REMEMBERED_LENGTH) verdicts.set(chosen, { question, verdict })
+    return verdict
   }
 
   add({ url: `${stem}/*`, pathOf, isRoutedHere })
