@@ -117,10 +117,17 @@ for (const minify of [false, true]) {
     assert.deepEqual(await run('/strict.js'), [undefined, undefined])
     assert.deepEqual(
       logs.map(({ msg }) => msg),
-      ['"/5.js" is not UTF-8, and is bundled as Windows-1252'],
+      ['"/5.js" is not valid UTF-8, and is bundled as windows-1252'],
     )
   })
 }
+
+test('a stray byte in a UTF-8 member spoils nothing else', async (t) => {
+  const member = Buffer.concat([Buffer.from('\ufeffseen.push("é€") // '), Buffer.from([0xe9])])
+  const { run, logs } = await serve(t, { 'a.js': member }, { 'all.js': ['a.js'] })
+  assert.deepEqual(await run('/all.js'), ['é€'])
+  assert.match(logs[0].msg, /bundled as utf-8/)
+})
 
 for (const [css, expected = css] of [
   ['a{b:url(i.png)}', 'a{b:url(../lib/css/i.png)}'],

@@ -260,7 +260,7 @@ test('serveFile keeps the status, takes a name as it is, and stays below the roo
 })
 
 test('purge and close let go of the cache', async (t) => {
-  const { get, root, middleware } = await start(t, { cache: { check: 'never', warm: true } })
+  const { get, root, middleware } = await start(t, { cache: { check: 'never' } })
   const text = async () => String((await get('/static/')).body)
   assert.equal(await text(), 'home')
   writeFileSync(join(root, 'index.html'), 'second')

@@ -8,7 +8,9 @@ import { inspect } from 'node:util'
 import { brotliDecompressSync } from 'node:zlib'
 import fastifyRedis from '@fastify/redis'
 import { Redis } from 'ioredis'
+import { Server } from '../src/middleware/index.js'
 import { IMPORT_TSX, serve } from './support/cli.js'
+import { startListener } from './support/listener.js'
 import { PASSWORD, startRedis, withoutRedis } from './support/redis.js'
 import { makeSite, startApp, until } from './support/site.js'
 
@@ -169,6 +171,20 @@ describe('with a real Redis', { skip: withoutRedis }, () => {
     assert.match((await keysOf(redis, 1))[0], /^shop:fastify-depot:v1:/)
     await app.close()
     await until(async () => /connected_clients:2\r/.test(await client.info('clients')))
+  })
+
+  test('the middleware’s first request takes its bytes from Redis too', async (t) => {
+    const redis = await startRedis(t)
+    const { fresh, root } = await startWith(t, { redis: redis.url })
+    await fresh()
+    const [key] = await keysOf(redis, 1)
+    const { get } = await startListener(t, (req, res) => {
+      const server = new Server(root, { cache: { redis: redis.url } })
+      t.after(() => server.close())
+      server.serve(req, res)
+    })
+    const { body } = await get('/f0.txt', BROTLI)
+    assert.deepEqual(body, (await redis.client.getBuffer(key)).subarray(32))
   })
 
   test('no password is logged or thrown', async (t) => {

@@ -12,7 +12,7 @@ import { BASELINE, SUBJECT } from '../throughput/servers.js'
 const FILES_PER_FOLDER = 100
 const SIZE = 1000
 const POPULAR = 1000
-// Enough for each file of the largest site to be asked for, at a slow server's pace.
+// Enough to fill the cache.
 const WARM_UP_SECONDS = 15
 
 function writeSite(root, count) {
@@ -33,6 +33,12 @@ function mostlyPopular(paths) {
   ])
 }
 
+const TRAFFIC = {
+  'only popular files': (paths) => paths.slice(0, POPULAR),
+  'nine in ten popular': mostlyPopular,
+  'all files in turn': (paths) => paths,
+}
+
 export async function largeSites({ scratch, rounds, seconds, start }) {
   const [small, large] = [10_000, 100_000].map((count) => {
     const root = join(scratch, String(count))
@@ -45,14 +51,15 @@ export async function largeSites({ scratch, rounds, seconds, start }) {
   ]
   const entrants = []
   for (const { title, root, all, cache } of sites) {
-    for (const [traffic, paths] of Object.entries({ popular: mostlyPopular(all), even: all })) {
+    for (const [traffic, pathsOf] of Object.entries(TRAFFIC)) {
+      const paths = pathsOf(all)
       for (const name of [SUBJECT, BASELINE]) {
         const began = performance.now()
         const server = await start({ name, root, cache })
         const startUp = performance.now() - began
         const { body } = await download({ port: server.port, path: all.at(-1) })
         if (!body.equals(readFileSync(join(root, all.at(-1))))) throw new Error('Wrong bytes')
-        entrants.push({ ...server, title: `${title}, ${traffic}`, name, paths, startUp })
+        entrants.push({ ...server, title: `${title}; ${traffic}`, name, paths, startUp })
       }
     }
   }
@@ -65,7 +72,9 @@ export async function largeSites({ scratch, rounds, seconds, start }) {
   const rows = entrants.flatMap(({ title, name, startUp, pid }, index) => {
     if (name !== SUBJECT) return []
     const { rate } = figures[index]
-    const ratios = [figures[index % 4], figures[index + 1]].map((other) => rate / other.rate)
+    const ratios = [figures[index % (entrants.length / sites.length)], figures[index + 1]].map(
+      (other) => rate / other.rate,
+    )
     const memory = megabytes(peakMemoryOf(pid))
     return [
       [title, whole(rate), ...ratios.map((ratio) => ratio.toFixed(2)), whole(startUp), memory],

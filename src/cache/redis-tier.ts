@@ -36,6 +36,8 @@ export class RedisTier {
   readonly #timer: NodeJS.Timeout
   readonly #unsentPurges = new Set<string>()
   #state: 'down' | 'connecting' | 'up' | 'closed' = 'down'
+  /** The middleware cannot make its app wait for the connection, so its first requests do. */
+  #isStarting = true
   #checks = 0
   #unsentBytes = 0
   #lastError: unknown
@@ -56,11 +58,16 @@ export class RedisTier {
     }
     this.#subscriber.on('message', (_channel, message) => this.#receive(message))
     this.#timer = setInterval(() => this.#check(), CHECK_INTERVAL).unref()
-    this.firstAttempt = within(CONNECT_PATIENCE, this.#connect()).catch(() => {})
+    this.firstAttempt = within(CONNECT_PATIENCE, this.#connect())
+      .catch(() => {})
+      .then(() => {
+        this.#isStarting = false
+      })
   }
 
   async get(name: string): Promise<Buffer | undefined> {
     const key = NAMESPACE + name
+    if (this.#isStarting) await within(PATIENCE, this.firstAttempt).catch(() => {})
     const value = await this.#ask(PATIENCE, () => this.#commands.getBuffer(key))
     if (!value) return undefined
     // Copied out of the socket's buffer, so that the cache holds no more than it counts.

@@ -26,7 +26,6 @@ export class Server<
   readonly #site: Site
   readonly #policy: Policy
   readonly #onlyFile: string | undefined
-  #starting: Promise<void> | undefined
 
   constructor(root: Roots, options: MiddlewareOptions<Req, Res> = {}) {
     const warn = (message: string) => {
@@ -36,12 +35,7 @@ export class Server<
     this.#site = new Site(settings, diskFor(settings.cache.check), warn)
     this.#policy = { fallthrough, warn }
     this.#onlyFile = onlyFile
-    this.#starting = this.#site
-      .start('')
-      .catch((error) => warn(`Cannot warm the cache: ${error.message}`))
-      .then(() => {
-        this.#starting = undefined
-      })
+    this.#site.start('').catch((error) => warn(`Cannot warm the cache: ${error.message}`))
   }
 
   /** Answers with the file that the URL names. Without `next`, it answers misses and errors too. */
@@ -108,8 +102,7 @@ export class Server<
       reply,
     }
     this.#reportWhenOut(exchange)
-    const begin = () => work(exchange, request)
-    reportingErrors(reply, () => (this.#starting ? this.#starting.then(begin) : begin()))
+    reportingErrors(reply, () => work(exchange, request))
   }
 
   #reportWhenOut(exchange: Exchange): void {

@@ -36,13 +36,20 @@ function fromCodePage(
   warn: Warn,
 ) {
   const labels = [/^@charset "([\w.:-]+)";/.exec(text)?.[1], charset]
-  const label = labels.find((each) => each && !/^utf-?8$/i.test(each))
-  if (!label) warn(`${JSON.stringify(path)} is not UTF-8, and is bundled as Windows-1252`)
+  const bytes = Buffer.from(text, 'latin1')
+  const named = labels.find((each) => each && !/^utf-?8$/i.test(each))
+  const label = named || (isMostlyUtf8(bytes) ? 'utf-8' : 'windows-1252')
+  if (!named) warn(`${JSON.stringify(path)} is not valid UTF-8, and is bundled as ${label}`)
   try {
     // Without `stream`, some versions of Node read Windows-1252 as Latin-1.
-    const decoder = new TextDecoder(label || 'windows-1252')
-    return decoder.decode(Buffer.from(text, 'latin1'), { stream: true }) + decoder.decode()
+    const decoder = new TextDecoder(label)
+    return decoder.decode(bytes, { stream: true }) + decoder.decode()
   } catch {
     throw new errors.FST_DEPOT_BAD_BUNDLE(bundle, `holds ${path} in the unknown charset ${label}`)
   }
+}
+
+function isMostlyUtf8(bytes: Buffer): boolean {
+  const letters = bytes.toString().replace(/\p{ASCII}+/gu, '')
+  return 2 * letters.replaceAll('\ufffd', '').length >= letters.length
 }
