@@ -12,7 +12,7 @@ import { alternate } from './support/rounds.js'
 import { requireWrk, runWrk } from './support/wrk.js'
 import { nginxVersion, startNginx } from './throughput/nginx.js'
 import { describeResults, describeTargets } from './throughput/report.js'
-import { BASELINE, FLOOR, NGINX, peers, SUBJECT } from './throughput/servers.js'
+import { BASELINE, FLOOR, NGINX, peers, SUBJECT, UNCACHED, WATCHING } from './throughput/servers.js'
 import { workloads, writeSite } from './throughput/workloads.js'
 
 const SERVE = new URL('./throughput/serve.js', import.meta.url)
@@ -23,8 +23,8 @@ const WARM_UP_SECONDS = 2
 
 const { values: flags } = parseArgs({
   options: {
-    rounds: { type: 'string', default: '5' },
-    seconds: { type: 'string', default: '2' },
+    rounds: { type: 'string', default: '11' },
+    seconds: { type: 'string', default: '1' },
     workloads: { type: 'string', default: '' },
     servers: { type: 'string', default: '' },
   },
@@ -58,11 +58,15 @@ function record(file, answers) {
 }
 
 function serversFor({ targets, isStreamed }) {
+  // Servers that are compared run close together. The floor needs the plugin's answers first.
+  const wanted = targets.map(({ server }) => server)
   const names = [
-    ...new Set([SUBJECT, ...targets.map(({ server }) => server)]),
-    ...Object.keys(peers),
+    SUBJECT,
     ...(isStreamed ? [] : [FLOOR]),
+    ...(wanted.includes(WATCHING) ? [WATCHING] : []),
     ...(nginxVersion ? [NGINX] : []),
+    ...(wanted.includes(UNCACHED) ? [UNCACHED] : []),
+    ...Object.keys(peers),
   ]
   return names.filter((name) => name === SUBJECT || new RegExp(flags.servers).test(name))
 }

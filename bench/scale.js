@@ -17,7 +17,7 @@ const scenarios = { sites: largeSites, slow: slowDownloads, cold: coldSite }
 
 const { values: flags } = parseArgs({
   options: {
-    rounds: { type: 'string', default: '5' },
+    rounds: { type: 'string', default: '3' },
     seconds: { type: 'string', default: '2' },
     scenarios: { type: 'string', default: '' },
   },

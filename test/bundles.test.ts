@@ -108,6 +108,7 @@ for (const minify of [false, true]) {
         'latin1',
       ),
       'strict/a.js': '"use strict"\nseen.push((function () { return this })())',
+      'strict/0.js': '// nothing yet',
       'strict/b.js': "// b\n'use strict'; seen.push((function () { return this })())",
     }
     const bundles = { 'all.js': ['*.js'], 'strict.js': ['strict/*.js'] }

@@ -231,6 +231,14 @@ test('the pipeline works, and writes the mount path into absolute references', a
   assert.equal((await get(url)).headers['cache-control'], 'no-cache')
 })
 
+test('output for one request is private, whatever the app has set before', async (t) => {
+  const preset = (_req, res, next) =>
+    next(void res.setHeader('Cache-Control', 'public, max-age=60'))
+  const template = { data: { ip: (req) => req.ip } }
+  const { get } = await start(t, { template }, { 'index.html': '@{ip}' }, [preset])
+  assert.equal((await get('/static/')).headers['cache-control'], 'private, no-cache')
+})
+
 test('without next it is a whole request listener', async (t) => {
   const { get, request } = await startListener(t, serve(makeSite(t, files), { errorPages: true }))
   const post = await request('/a.txt', { method: 'POST' })

@@ -5,7 +5,7 @@ import { download } from '../support/http.js'
 import { megabytes, whole } from '../support/numbers.js'
 import { peakMemoryOf } from '../support/process.js'
 import { table } from '../support/report.js'
-import { alternate } from '../support/rounds.js'
+import { alternate, ratioOf } from '../support/rounds.js'
 import { runWrk } from '../support/wrk.js'
 import { BASELINE, SUBJECT } from '../throughput/servers.js'
 
@@ -73,7 +73,7 @@ export async function largeSites({ scratch, rounds, seconds, start }) {
     if (name !== SUBJECT) return []
     const { rate } = figures[index]
     const ratios = [figures[index % (entrants.length / sites.length)], figures[index + 1]].map(
-      (other) => rate / other.rate,
+      (other) => ratioOf(figures[index], other),
     )
     const memory = megabytes(peakMemoryOf(pid))
     return [

@@ -22,3 +22,8 @@ export async function alternate(entrants, rounds, run) {
     }
   })
 }
+
+/** The median of the ratios within each round, which a machine whose speed wanders upsets least. */
+export function ratioOf(ours, theirs) {
+  return median(ours.rates.map((rate, round) => rate / theirs.rates[round]))
+}

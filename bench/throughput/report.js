@@ -1,5 +1,6 @@
 import { megabytes, whole } from '../support/numbers.js'
 import { table } from '../support/report.js'
+import { ratioOf } from '../support/rounds.js'
 import { BEST_PEER, NGINX, peers, SUBJECT } from './servers.js'
 
 const perSecond = (rate) => (rate < 100 ? rate.toFixed(1) : whole(rate))
@@ -23,11 +24,11 @@ export function describeResults({ workload, results }) {
     'Body',
   ]
   const rows = results.map(
-    ({ name, rate, slowest, fastest, p99, peak, wrkBusy, wireBytes, encoding }) => [
+    ({ name, rate, rates, slowest, fastest, p99, peak, wrkBusy, wireBytes, encoding }) => [
       name,
       perSecond(rate),
       `${perSecond(slowest)} to ${perSecond(fastest)}`,
-      best ? (rate / best.rate).toFixed(2) : '',
+      best ? ratioOf({ rates }, best).toFixed(2) : '',
       p99.toFixed(1),
       peak ? megabytes(peak) : '',
       `${Math.min(100, Math.round(100 * wrkBusy))}%`,
@@ -43,9 +44,9 @@ export function describeTargets(measured) {
     workload.targets.flatMap(({ server, least, against }) => {
       const [ours, theirs, nginx] = [server, against, NGINX].map((name) => pick(results, name))
       if (!ours || !theirs) return []
-      const ratio = ours.rate / theirs.rate
+      const ratio = ratioOf(ours, theirs)
       const label = server.replace(SUBJECT, workload.title)
-      const toNginx = nginx && server === SUBJECT ? (ours.rate / nginx.rate).toFixed(2) : ''
+      const toNginx = nginx && server === SUBJECT ? ratioOf(ours, nginx).toFixed(2) : ''
       const verdict = ratio >= least ? 'met' : '**missed**'
       return [[label, theirs.name, ratio.toFixed(2), least, verdict, toNginx]]
     }),

@@ -11,7 +11,7 @@ const USE_STRICT = /(['"])use strict\1[ \t]*(?:[;\r\n]|\/[/*]|$)/y
 export function joinScripts(scripts: string[]): string {
   const bodies = scripts.map((script) => withoutSourceMap(script.replace(SHEBANG, '')))
   // After an empty statement, "use strict" is only a string.
-  const opening = bodies.length > 1 && !bodies.every(isStrict) && bodies[0] && isStrict(bodies[0])
+  const opening = !bodies.every(isStrict) && isStrict(bodies[0] ?? '')
   // The line break ends a last-line comment, and the semicolon a last statement.
   return (opening ? ';' : '') + bodies.map((body) => `${body}\n;\n`).join('')
 }
@@ -30,5 +30,6 @@ function isStrict(script: string): boolean {
   let position = 0
   for (BLANK.lastIndex = 0; BLANK.test(script); ) position = BLANK.lastIndex
   USE_STRICT.lastIndex = position
-  return USE_STRICT.test(script)
+  // A file without code has nothing against strict mode.
+  return position === script.length || USE_STRICT.test(script)
 }
