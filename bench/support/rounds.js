@@ -14,6 +14,7 @@ export async function alternate(entrants, rounds, run) {
     const rates = own.map(({ rate }) => rate)
     const [p99, wrkBusy] = ['p99', 'wrkBusy'].map((key) => median(own.map((each) => each[key])))
     return {
+      rates,
       rate: median(rates),
       slowest: Math.min(...rates),
       fastest: Math.max(...rates),

@@ -10,10 +10,10 @@ const USE_STRICT = /(['"])use strict\1[ \t]*(?:[;\r\n]|\/[/*]|$)/y
  */
 export function joinScripts(scripts: string[]): string {
   const bodies = scripts.map((script) => withoutSourceMap(script.replace(SHEBANG, '')))
-  // After an empty statement, "use strict" is only a string.
-  const opening = !bodies.every(isStrict) && isStrict(bodies[0] ?? '')
   // The line break ends a last-line comment, and the semicolon a last statement.
-  return (opening ? ';' : '') + bodies.map((body) => `${body}\n;\n`).join('')
+  const joined = bodies.map((body) => (hasCode(body) ? `${body}\n;\n` : `${body}\n`)).join('')
+  // After an empty statement, "use strict" is only a string.
+  return isStrict(joined) && !bodies.filter(hasCode).every(isStrict) ? `;${joined}` : joined
 }
 
 /** A member's map would be taken for the whole bundle's. */
@@ -26,10 +26,17 @@ export function withoutSourceMap(text: string): string {
   }
 }
 
-function isStrict(script: string): boolean {
+function startOfCode(script: string): number {
   let position = 0
   for (BLANK.lastIndex = 0; BLANK.test(script); ) position = BLANK.lastIndex
-  USE_STRICT.lastIndex = position
-  // A file without code has nothing against strict mode.
-  return position === script.length || USE_STRICT.test(script)
+  return position
+}
+
+function hasCode(script: string): boolean {
+  return startOfCode(script) < script.length
+}
+
+function isStrict(script: string): boolean {
+  USE_STRICT.lastIndex = startOfCode(script)
+  return USE_STRICT.test(script)
 }

@@ -85,6 +85,7 @@ function colourOf(status: number) {
   return status >= 300 ? 'cyan' : 'green'
 }
 
+/** Node's own check would turn colours off wherever CI is set. */
 function paint(style: Parameters<typeof styleText>[0], text: string): string {
-  return isColoured ? styleText(style, text) : text
+  return isColoured ? styleText(style, text, { validateStream: false }) : text
 }
