@@ -4,9 +4,10 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
+import { serialize } from 'node:v8'
 import { download } from './support/http.js'
 import { positiveInteger, whole } from './support/numbers.js'
-import { cores, peakMemoryOf, startServer } from './support/process.js'
+import { cores, cpuSecondsOf, peakMemoryOf, startServer } from './support/process.js'
 import { describeSetup } from './support/report.js'
 import { alternate } from './support/rounds.js'
 import { requireWrk, runWrk } from './support/wrk.js'
@@ -52,17 +53,17 @@ function record(file, answers) {
   const kept = answers.filter(({ status }) => status !== 404)
   const recorded = kept.map(({ path, status, headers, wire }) => {
     const { date, connection, 'keep-alive': keepAlive, ...own } = headers
-    return { path, status, headers: own, body: wire.toString('base64') }
+    return [path, { status, headers: own, body: wire.length > 0 ? wire : undefined }]
   })
-  return writeFile(file, JSON.stringify(recorded))
+  return writeFile(file, serialize(new Map(recorded)))
 }
 
-function serversFor({ targets, isStreamed }) {
+function serversFor({ targets }) {
   // Servers that are compared run close together. The floor needs the plugin's answers first.
   const wanted = targets.map(({ server }) => server)
   const names = [
     SUBJECT,
-    ...(isStreamed ? [] : [FLOOR]),
+    FLOOR,
     ...(wanted.includes(WATCHING) ? [WATCHING] : []),
     ...(nginxVersion ? [NGINX] : []),
     ...(wanted.includes(UNCACHED) ? [UNCACHED] : []),
@@ -73,12 +74,16 @@ function serversFor({ targets, isStreamed }) {
 
 /** Each workload has fresh processes, so that peak memory is its own. */
 async function measure(workload, { root, scratch, files }) {
-  const recording = join(scratch, 'recording.json')
+  const recording = join(scratch, 'recording')
   const running = []
-  const load = async ({ port, headers }, duration) => {
+  const load = async ({ port, pid, headers }, duration) => {
+    const cpuBefore = cpuSecondsOf(pid)
     const run = await runWrk({ ...workload, port, headers, scratch, seconds: duration })
-    if (!workload.isCountedInBytes) return run
-    return { ...run, rate: run.byteRate / files.get(workload.paths[0]).length }
+    const serverBusy = (cpuSecondsOf(pid) - cpuBefore) / run.seconds
+    const rate = workload.isCountedInBytes
+      ? run.byteRate / files.get(workload.paths[0]).length
+      : run.rate
+    return { ...run, rate, serverBusy }
   }
   try {
     for (const name of serversFor(workload)) {
@@ -95,7 +100,7 @@ async function measure(workload, { root, scratch, files }) {
       }
       await checkAnswers(server, workload, files)
       await load(server, WARM_UP_SECONDS)
-      if (name !== SUBJECT || workload.isStreamed) continue
+      if (name !== SUBJECT) continue
       await sleep(workload.noLargerThan ? AGEING_MS : 0)
       await record(recording, await checkAnswers(server, workload, files))
     }

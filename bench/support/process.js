@@ -57,6 +57,17 @@ export function peakMemoryOf(pid) {
   return /VmHWM:\s*(\d+)/.exec(readFileSync(`/proc/${pid}/status`, 'utf8'))[1] * 1024
 }
 
+/** The processor time that a process has used, where Linux tells. It counts in hundredths. */
+export function cpuSecondsOf(pid) {
+  if (process.platform !== 'linux') return Number.NaN
+  const [user, system] = readFileSync(`/proc/${pid}/stat`, 'utf8')
+    .split(') ')
+    .at(-1)
+    .split(' ')
+    .slice(11)
+  return (Number(user) + Number(system)) / 100
+}
+
 /** The server's side of `startServer`. */
 export function announce(port, status) {
   // Never outlive the parent, however it ends.

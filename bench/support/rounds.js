@@ -12,14 +12,15 @@ export async function alternate(entrants, rounds, run) {
   }
   return runs.map((own) => {
     const rates = own.map(({ rate }) => rate)
-    const [p99, wrkBusy] = ['p99', 'wrkBusy'].map((key) => median(own.map((each) => each[key])))
+    const medianOf = (key) => median(own.map((run) => run[key]))
     return {
       rates,
       rate: median(rates),
       slowest: Math.min(...rates),
       fastest: Math.max(...rates),
-      p99,
-      wrkBusy,
+      p99: medianOf('p99'),
+      serverBusy: medianOf('serverBusy'),
+      wrkBusy: medianOf('wrkBusy'),
     }
   })
 }

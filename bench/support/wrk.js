@@ -34,6 +34,7 @@ export async function runWrk({ port, paths, headers = {}, connections, status, s
   return {
     rate: (requests * 1e6) / micros,
     byteRate: (bytes * 1e6) / micros,
+    seconds: micros / 1e6,
     p99: p99 / 1000,
     wrkBusy: (cpu * 1e6) / micros,
   }

@@ -4,6 +4,7 @@ import { ratioOf } from '../support/rounds.js'
 import { BEST_PEER, NGINX, peers, SUBJECT } from './servers.js'
 
 const perSecond = (rate) => (rate < 100 ? rate.toFixed(1) : whole(rate))
+const percent = (share) => (share >= 0 ? `${Math.min(100, Math.round(100 * share))}%` : '')
 
 function pick(results, name) {
   if (name !== BEST_PEER) return results.find((result) => result.name === name)
@@ -20,18 +21,32 @@ export function describeResults({ workload, results }) {
     '× best peer',
     'p99 (ms)',
     'Peak memory',
+    'Server busy',
     'wrk busy',
     'Body',
   ]
   const rows = results.map(
-    ({ name, rate, rates, slowest, fastest, p99, peak, wrkBusy, wireBytes, encoding }) => [
+    ({
+      name,
+      rate,
+      rates,
+      slowest,
+      fastest,
+      p99,
+      peak,
+      serverBusy,
+      wrkBusy,
+      wireBytes,
+      encoding,
+    }) => [
       name,
       perSecond(rate),
       `${perSecond(slowest)} to ${perSecond(fastest)}`,
       best ? ratioOf({ rates }, best).toFixed(2) : '',
       p99.toFixed(1),
       peak ? megabytes(peak) : '',
-      `${Math.min(100, Math.round(100 * wrkBusy))}%`,
+      percent(serverBusy),
+      percent(wrkBusy),
       `${whole(wireBytes)}${encoding === 'identity' ? '' : ` ${encoding}`}`,
     ],
   )

@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs'
 import { createServer } from 'node:http'
+import { deserialize } from 'node:v8'
 
 export const SUBJECT = 'fastify-depot'
 export const WATCHING = "fastify-depot, `check: 'watch'`"
@@ -19,12 +20,7 @@ async function withFastify(...plugins) {
 
 /** The least that Fastify can do to give the plugin's answers: no disk, and no decisions. */
 async function readyBuffers(app, { recording }) {
-  const answers = new Map(
-    JSON.parse(readFileSync(recording, 'utf8')).map(({ path, body, ...answer }) => [
-      path,
-      { ...answer, body: body ? Buffer.from(body, 'base64') : undefined },
-    ]),
-  )
+  const answers = deserialize(readFileSync(recording))
   if (answers.size === 0) return
   app.get('/*', (request, reply) => {
     const { status, headers, body } = answers.get(request.url)

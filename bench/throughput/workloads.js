@@ -59,7 +59,6 @@ export const workloads = [
     slice: RANGE,
     status: 206,
     connections: 16,
-    isStreamed: true,
     targets: [times(2.5)],
   },
   {
@@ -67,7 +66,6 @@ export const workloads = [
     title: 'The whole video',
     paths: ['/video.mp4'],
     connections: 4,
-    isStreamed: true,
     // Few downloads end within a round, so the rate is worked out from the bytes.
     isCountedInBytes: true,
     targets: [times(1.4)],
