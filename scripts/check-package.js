@@ -9,8 +9,12 @@ import { pathToFileURL } from 'node:url'
 import { buildSync } from 'esbuild'
 
 const checkout = join(import.meta.dirname, '..')
-const { name, version, devDependencies } = createRequire(import.meta.url)('../package.json')
+const require = createRequire(import.meta.url)
+const { name, version, devDependencies } = require('../package.json')
 const scratch = mkdtempSync(join(tmpdir(), 'depot-package-'))
+const NPM_INSTALL = ['npm', 'install', '--no-audit', '--prefer-offline']
+
+const asDeveloped = (...names) => names.map((other) => `${other}@${devDependencies[other]}`)
 
 function run(label, cwd, command, ...args) {
   const result = spawnSync(command, args, { cwd, encoding: 'utf8', timeout: 300_000 })
@@ -24,18 +28,12 @@ function install(source, spec) {
   const app = join(scratch, source)
   cpSync(join(checkout, 'scripts/consumer'), app, { recursive: true })
   writeFileSync(join(app, 'package.json'), '{ "private": true }\n')
-  const others = ['fastify', '@types/node', '@types/express'].map(
-    (other) => `${other}@${devDependencies[other]}`,
-  )
   run(
     `${source}: install`,
     app,
-    'npm',
-    'install',
-    '--no-audit',
-    '--prefer-offline',
+    ...NPM_INSTALL,
     spec,
-    ...others,
+    ...asDeveloped('fastify', '@types/node', '@types/express'),
   )
   run(`${source}: import`, app, process.execPath, 'import.mjs')
   run(`${source}: require`, app, process.execPath, 'require.cjs')
@@ -51,6 +49,13 @@ function checkTypes(app) {
     cpSync(join(checkout, file), join(app, file), { recursive: true })
   }
   run('type tests, installed', checkout, 'npx', '--no', '--', 'tsc', '-p', join(app, 'types'))
+}
+
+/** npm refuses the whole install if an app's own version is outside the range of an optional peer. */
+function checkPeers(app) {
+  const { dependencies } = require('@fastify/redis/package.json')
+  const peers = [`ioredis@${dependencies.ioredis}`, ...asDeveloped('@fastify/redis', 'esbuild')]
+  run('install beside the optional peers', app, ...NPM_INSTALL, '--dry-run', ...peers)
 }
 
 /** Each bundle runs in a folder with no node_modules in reach. */
@@ -85,6 +90,7 @@ try {
   const app = install('tarball', tarball)
   checkTypes(app)
   checkBundles(app)
+  checkPeers(app)
   install('git', `git+${pathToFileURL(checkout)}`)
 } catch (error) {
   console.error(error.message)

@@ -8,6 +8,7 @@ import { inspect } from 'node:util'
 import { brotliDecompressSync } from 'node:zlib'
 import fastifyRedis from '@fastify/redis'
 import { Redis } from 'ioredis'
+import { Redis as Redis5 } from 'ioredis-5'
 import { Server } from '../src/middleware/index.js'
 import { IMPORT_TSX, serve } from './support/cli.js'
 import { startListener } from './support/listener.js'
@@ -161,17 +162,22 @@ describe('with a real Redis', { skip: withoutRedis }, () => {
     assert.equal((await keysOf(redis, 1)).length, 1)
   })
 
-  test('a given client lends its settings, and stays open while ours close', async (t) => {
-    const redis = await startRedis(t)
-    const client = new Redis(redis.url, { keyPrefix: 'shop:' })
-    t.after(() => client.disconnect())
-    const before = (app) => app.register(fastifyRedis, { client })
-    const { fresh, app } = await startWith(t, { redis: client }, { before })
-    await fresh()
-    assert.match((await keysOf(redis, 1))[0], /^shop:fastify-depot:v1:/)
-    await app.close()
-    await until(async () => /connected_clients:2\r/.test(await client.info('clients')))
-  })
+  for (const [major, Client] of [
+    [5, Redis5],
+    [6, Redis],
+  ]) {
+    test(`a client of ioredis ${major} lends its settings, and stays open while ours close`, async (t) => {
+      const redis = await startRedis(t)
+      const client = new Client(redis.url, { keyPrefix: 'shop:' })
+      t.after(() => client.disconnect())
+      const before = (app) => app.register(fastifyRedis, { client })
+      const { fresh, app } = await startWith(t, { redis: client }, { before })
+      await fresh()
+      assert.match((await keysOf(redis, 1))[0], /^shop:fastify-depot:v1:/)
+      await app.close()
+      await until(async () => /connected_clients:2\r/.test(await client.info('clients')))
+    })
+  }
 
   test('the middleware’s first request takes its bytes from Redis too', async (t) => {
     const redis = await startRedis(t)
