@@ -18,7 +18,7 @@ function objectType(schema, derived) {
 
 function valueType(option, derived) {
   if (option.items && isGroup(option.items)) {
-    return `${objectType(option.items, `NonNullable<${derived}>[number]`)}[]`
+    return `readonly ${objectType(option.items, `NonNullable<${derived}>[number]`)}[]`
   }
   const group = (option.anyOf ?? [option]).find(isGroup)
   if (!group) return derived

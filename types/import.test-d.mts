@@ -112,6 +112,20 @@ pipelined.register(depot, {
   minify: true,
   bundles: { 'all.js': ['app/*.js'] },
 })
+interface Shop {
+  name: string
+}
+declare const shop: Shop
+const frozen = {
+  root: '/srv/site',
+  compress: { encodings: ['br'], types: [/^model/] },
+  rules: [{ match: '*.js', maxAge: '1d' }],
+  template: { data: shop, extensions: ['html'], tags: ['{{', '}}'] },
+  bundles: { 'all.js': ['app/*.js'] },
+} as const
+pipelined.register(depot, frozen)
+// @ts-expect-error: data is an object
+pipelined.register(depot, { root: '/srv/site', template: { data: 'Shop' } })
 export const hashedUrl: string = await pipelined.depot.url('all.js')
 // @ts-expect-error: a bundle is a list
 pipelined.register(depot, { root: '/srv/site', bundles: { 'all.js': 'app/*.js' } })

@@ -16,7 +16,7 @@ export function contentTypeOf(mediaType: string, charset: string | false): strin
   return wantsCharset ? `${mediaType}; charset=${charset}` : mediaType
 }
 
-export function isCompressible(mediaType: string, more: (string | RegExp)[]): boolean {
+export function isCompressible(mediaType: string, more: readonly (string | RegExp)[]): boolean {
   const bare = mediaType.replace(/\s*;.*/, '')
   // search(), unlike test(), keeps no state in a global RegExp.
   const isIt = (type: string | RegExp) =>

@@ -4,7 +4,7 @@ import { basename, dirname, resolve } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { errors } from '../errors.js'
 import { disk, statOrNothing } from '../files/storage.js'
-import type { FastifyDepotOptions, TemplateValue } from '../options/schema.js'
+import type { FastifyDepotOptions, TemplateData } from '../options/schema.js'
 import { toSettings } from '../options/settings.js'
 import { type Warn, wrongValue } from '../options/validate.js'
 import type { SentFile } from '../serve/visit.js'
@@ -45,7 +45,7 @@ interface NodeOptions<Req, Res> {
   /** Headers for every file and listing: fixed, or computed for each request. */
   headers?: Headers<Req, Res>
   /** Cache policy and headers by path. Later rules win. */
-  rules?: (Omit<Rule, 'headers'> & { headers?: Headers<Req, Res> })[]
+  rules?: readonly (Omit<Rule, 'headers'> & { headers?: Headers<Req, Res> })[]
   /** Decides on the path asked for and on the file chosen. A refusal is a miss. */
   allowedPath?: (path: string, root: string, req: Req) => boolean | Promise<boolean>
   /** Turns the decoded path into the one to look up, or answers the request itself. */
@@ -57,7 +57,7 @@ interface NodeOptions<Req, Res> {
   /** Called once for each response when it is out, with the file if one was sent. */
   afterSend?: (req: Req, res: Res, file: SentFile | undefined) => unknown
   /** Replaces tags such as @{name} in text files. */
-  template?: boolean | (Omit<Template, 'data'> & { data?: Record<string, TemplateValue<Req>> })
+  template?: boolean | (Omit<Template, 'data'> & { data?: TemplateData<Req> })
 }
 
 /** The options of serve-static, and those of the plugin that need no Fastify. */

@@ -47,7 +47,7 @@ function toHashSettings(option: Exclude<Options['hash'], false>) {
   return { length, covers: toExtensionTest(extensions) }
 }
 
-function toExtensionTest(extensions: string[] | 'any'): (path: string) => boolean {
+function toExtensionTest(extensions: readonly string[] | 'any'): (path: string) => boolean {
   if (extensions === 'any') return () => true
   const endings = extensions.map((name) => name.replace(/^\.?/, '.').toLowerCase())
   return (path) => endings.some((ending) => path.toLowerCase().endsWith(ending))

@@ -1,5 +1,5 @@
 import type { Stats } from 'node:fs'
-import { type Static, Type } from '@sinclair/typebox'
+import { type SchemaOptions, type Static, type TSchema, Type } from '@sinclair/typebox'
 import type { FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
 import type { ListJsonRender, ListRender } from '../pages/entries.js'
 import type { SentFile } from '../serve/visit.js'
@@ -12,6 +12,9 @@ interface Notes {
 }
 
 const flag = (notes: Notes) => Type.Optional(Type.Boolean(notes))
+// Read-only, so that options written `as const` fit.
+const listOf = <Item extends TSchema>(item: Item, notes?: SchemaOptions) =>
+  Type.Unsafe<readonly Static<Item>[]>(Type.Array(item, notes))
 const texts = (notes: Notes) => Type.Optional(Type.Array(Type.String(), notes))
 const amount = (notes: Notes) =>
   Type.Optional(Type.Union([Type.Number({ minimum: 0 }), Type.String()], notes))
@@ -35,7 +38,7 @@ const redisClient = Type.Unsafe<{ duplicate(): object }>(
   Type.Object({ duplicate: Type.Function([], Type.Unknown()) }, { title: 'an ioredis client' }),
 )
 const extensions = (notes: Notes) =>
-  Type.Optional(Type.Union([Type.Array(Type.String()), Type.Literal('any')], notes))
+  Type.Optional(Type.Union([listOf(Type.String()), Type.Literal('any')], notes))
 
 type HeaderValue = string | number | string[]
 type PerRequest<Value> = (request: FastifyRequest, reply: FastifyReply) => Value
@@ -114,7 +117,7 @@ export const cacheSchema = Type.Object({
 
 export const compressSchema = Type.Object({
   encodings: Type.Optional(
-    Type.Array(oneOf(['br', 'zstd', 'gzip']), {
+    listOf(oneOf(['br', 'zstd', 'gzip']), {
       minItems: 1,
       description: 'The encodings to offer, best first. zstd is passed over where Node lacks it.',
       default: ['br', 'zstd', 'gzip'],
@@ -122,14 +125,16 @@ export const compressSchema = Type.Object({
   ),
   threshold: amount({ description: 'Smaller files are sent as they are.', default: 1024 }),
   types: Type.Optional(
-    Type.Array(Type.Union([Type.String(), pattern]), {
+    listOf(Type.Union([Type.String(), pattern]), {
       description: 'More media types to compress, as names or RegExps.',
       default: [],
     }),
   ),
 })
 
-export type TemplateValue<Request = FastifyRequest> =
+// `object` admits interfaces, and the record gives functions the type of their request.
+export type TemplateData<Request = FastifyRequest> = Record<string, TemplateValue<Request>> | object
+type TemplateValue<Request> =
   | ((request: Request) => unknown)
   | { [name: string]: TemplateValue<Request> }
   | object
@@ -143,7 +148,7 @@ type TextFilter = (path: string, text: string) => string | Promise<string>
 
 export const templateSchema = Type.Object({
   data: Type.Optional(
-    Type.Unsafe<Record<string, TemplateValue>>(
+    Type.Unsafe<TemplateData>(
       Type.Record(Type.String(), Type.Unknown(), {
         description: 'The values of the tags: fixed, or functions of the request.',
         default: {},
@@ -155,7 +160,7 @@ export const templateSchema = Type.Object({
     default: ['html', 'css', 'js'],
   }),
   tags: Type.Optional(
-    Type.Array(Type.String({ minLength: 1, title: 'a non-empty string' }), {
+    listOf(Type.String({ minLength: 1, title: 'a non-empty string' }), {
       description: 'What opens a tag, what closes it, and what marks a hashed reference.',
       default: ['@{', '}', '.hash.'],
     }),
@@ -383,7 +388,7 @@ export const optionsSchema = Type.Object({
     description: 'Headers for every file and listing: fixed, or computed for each request.',
   }),
   rules: Type.Optional(
-    Type.Array(ruleSchema, {
+    listOf(ruleSchema, {
       description: 'Cache policy and headers by path. Later rules win.',
       default: [],
     }),
@@ -438,7 +443,7 @@ export const optionsSchema = Type.Object({
   bundles: Type.Optional(
     Type.Record(
       Type.String(),
-      Type.Array(Type.String(), { minItems: 1, title: 'a non-empty array of files and globs' }),
+      listOf(Type.String(), { minItems: 1, title: 'a non-empty array of files and globs' }),
       { description: 'Names to serve, each with the files and globs that it joins.', default: {} },
     ),
   ),
