@@ -55,7 +55,7 @@ export const errors = {
   ),
   FST_DEPOT_PEER_MISSING: createError(
     'FST_DEPOT_PEER_MISSING',
-    'The "%s" option needs the package %s. Install it with: npm install %s',
+    'The "%s" option needs the package %s beside fastify-depot. Install it with: npm install %s',
   ),
   FST_DEPOT_TEMPLATE: createError('FST_DEPOT_TEMPLATE', '%s: %s'),
   FST_DEPOT_BAD_REFERENCE: createError('FST_DEPOT_BAD_REFERENCE', '%s %s'),

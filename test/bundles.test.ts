@@ -214,3 +214,14 @@ test('a named member must be there, at registration and later', async (t) => {
   rmSync(join(root, 'a.js'))
   assert.match(await text('/all.js'), missing)
 })
+
+test('a bundle whose globs match nothing is empty, with one warning', async (t) => {
+  const bundles = { 'typo.js': ['ap/*.js'], 'all.js': ['app/*.js', 'plugins/*.js'] }
+  const { text, logs } = await serve(t, pushing('app/a.js'), bundles)
+  for (const path of ['/all.js', '/typo.js', '/typo.js']) await text(path)
+  assert.equal(await text('/typo.js'), '')
+  assert.deepEqual(
+    logs.map(({ msg }) => msg),
+    ['The bundle "/typo.js" is empty: its globs match no file'],
+  )
+})

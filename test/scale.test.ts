@@ -39,10 +39,10 @@ async function start(t, files, options, before) {
   return { ...site, root, calls, settle, together }
 }
 
-test('start-up looks at the root and no further', async (t) => {
+test('start-up looks at the root and the shell, and no further', async (t) => {
   const options = { hash: true, template: true, minify: true, list: 'auto', spa: true }
   const { calls, root } = await start(t, { 'a.js': '', 'd/b.js': '' }, options)
-  assert.deepEqual(calls, [`statSync ${basename(root)}`])
+  assert.deepEqual(calls, [`statSync ${basename(root)}`, 'statSync index.html'])
 })
 
 test('requests that arrive together share one stat for each file', async (t) => {

@@ -267,3 +267,23 @@ for (const cache of [true, false]) {
     })
   }
 }
+
+describe('a fallback file is looked for at start', () => {
+  for (const [options, ...warnings] of [
+    [{ spa: 'shel.html' }, '"spa" names "/shel.html", which is not below the root'],
+    [{ notFound: '44.html' }, '"notFound" names "/44.html", which is not below the root'],
+    [{ spa: true, notFound: '404.html' }],
+    [{ spa: 'about', extensions: ['html'] }],
+    [{ spa: 'packed.html', preCompressed: true }],
+    [{ spa: 'joined.html', bundles: { 'joined.html': ['about.html'] } }],
+  ]) {
+    test(JSON.stringify(options), async (t) => {
+      const root = [makeSite(t, { 'packed.html.gz': '' }), makeSite(t, files)]
+      const { logs } = await startApp(t, { root, ...options })
+      assert.deepEqual(
+        logs.map(({ msg }) => msg),
+        warnings,
+      )
+    })
+  }
+})

@@ -5,6 +5,7 @@ import { below, isHidden } from '../files/safe-path.js'
 import { StatSource } from '../files/stat-source.js'
 import type { Storage } from '../files/storage.js'
 import { type Tree, walk } from '../files/walk.js'
+import { checkFallbackFiles } from '../options/fallback-files.js'
 import type { Root } from '../options/roots.js'
 import type { Settings } from '../options/settings.js'
 import type { Warn } from '../options/validate.js'
@@ -34,6 +35,7 @@ export class Site {
   readonly #stats: StatSource
 
   constructor(settings: Settings, storage: Storage, warn: Warn) {
+    checkFallbackFiles(settings, storage, warn)
     this.settings = settings
     this.#storage = storage
     this.#stats = new StatSource(storage, settings, warn)

@@ -20,7 +20,7 @@ const table = {
   precompressed: { about: 'Send the .br, .zst or .gz file beside the one asked for' },
   minify: { about: 'Minify JavaScript and CSS (needs esbuild)' },
   bundle: { value: 'NAME=GLOB', about: 'Serve the matching files joined as NAME; repeatable' },
-  template: { about: 'Fill in @{...} tags in HTML, CSS and JavaScript' },
+  template: { about: 'Fill in @{...} tags with the data from --config' },
   hash: { about: 'Serve files under names that hold their hash' },
   hidden: { about: 'Serve and list names that start with a dot' },
   'no-subdirs': { about: 'Serve the top folder only' },

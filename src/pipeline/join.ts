@@ -13,6 +13,8 @@ export interface Rendered {
 
 /** The text of the bundle at `path`. */
 export function join(path: string, members: Rendered[], settings: Settings, warn: Warn): string {
+  if (members.length === 0)
+    warn(`The bundle ${JSON.stringify(path)} is empty: its globs match no file`)
   const sheets: Sheet[] = members.map(({ document, text }) => ({
     path: document.path,
     text:

@@ -1,0 +1,33 @@
+import { SIDECAR_SUFFIXES } from '../files/finder.js'
+import { below } from '../files/safe-path.js'
+import type { Storage } from '../files/storage.js'
+import type { Settings } from './settings.js'
+import type { Warn } from './validate.js'
+
+/** Only a warning, as for a missing root: a build may still write the file. */
+export function checkFallbackFiles(settings: Settings, storage: Storage, warn: Warn): void {
+  const { send, bundles, preCompressed } = settings
+  const endings = [
+    '',
+    ...send.extensions,
+    ...(preCompressed ? Object.values(SIDECAR_SUFFIXES) : []),
+  ]
+  for (const option of ['spa', 'notFound'] as const) {
+    const path = settings[option]
+    if (typeof path !== 'string' || bundles.has(path)) continue
+    const files = send.roots.flatMap(({ folder }) =>
+      endings.map((end) => below(folder, path + end)),
+    )
+    if (files.some((file) => mayExist(storage, file))) continue
+    warn(`"${option}" names ${JSON.stringify(path)}, which is not below the root`)
+  }
+}
+
+function mayExist(storage: Storage, file: string): boolean {
+  try {
+    return storage.statSync(file) !== undefined
+  } catch {
+    // The request that needs the file reports the fault.
+    return true
+  }
+}
