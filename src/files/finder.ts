@@ -75,7 +75,7 @@ export class Finder {
       const now = stats.stat(file)
       return now !== undefined && this.#guard.keepsVerdict(stat, now)
     })
-    this.#guard = new PathGuard(storage, settings.symlinks)
+    this.#guard = new PathGuard(storage, settings)
     if (settings.bundles.size > 0) this.#bundles = new Bundles(settings, storage, stats, this)
   }
 

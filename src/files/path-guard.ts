@@ -6,7 +6,8 @@ import { below } from './safe-path.js'
 import { absentOrThrow, type Storage } from './storage.js'
 import { isSameVersion } from './version.js'
 
-const MAX_VERDICTS = 50_000
+// Folders and sources of sidecars have verdicts too, though they are not in the cache.
+const MIN_VERDICTS = 1000
 const MAX_FOLDERS = 64
 
 export type Verdict = 'allowed' | 'forbidden' | 'missing'
@@ -18,12 +19,13 @@ export type Verdict = 'allowed' | 'forbidden' | 'missing'
 export class PathGuard {
   readonly #storage: Storage
   readonly #symlinks: Settings['symlinks']
-  readonly #allowed = memo<{ folder: string; stat: Stats }>(MAX_VERDICTS)
+  readonly #allowed
   readonly #folders = memo<{ stat: Stats; names: Set<string> }>(MAX_FOLDERS)
 
-  constructor(storage: Storage, symlinks: Settings['symlinks']) {
+  constructor(storage: Storage, { symlinks, cache }: Settings) {
     this.#storage = storage
     this.#symlinks = symlinks
+    this.#allowed = memo<{ folder: string; stat: Stats }>(Math.max(cache.maxKeys, MIN_VERDICTS))
   }
 
   /** `file` is `path` below `folder`, and `stat` is what was just found there. */
