@@ -1,3 +1,6 @@
+import { quickLanesIdle } from './quick-lanes.js'
+import { restIfBusy } from './rest.js'
+
 type Job = (signal: AbortSignal) => Promise<void>
 
 // One queue for the process, so that slow compression takes one thread however many mounts there
@@ -20,10 +23,15 @@ async function drain(): Promise<void> {
     waiting.delete(owner)
     const controller = new AbortController()
     running = { owner, controller }
-    for (const job of jobs) {
-      // A job only improves on a result that is being served, so a failed one is just dropped.
-      if (!controller.signal.aborted) await job(controller.signal).catch(() => {})
-    }
+    for (const job of jobs) await runWhenQuiet(job, controller.signal)
   }
   running = undefined
+}
+
+/** No request waits for a job, so it gives way to the work that requests do wait for. */
+async function runWhenQuiet(job: Job, signal: AbortSignal): Promise<void> {
+  await quickLanesIdle()
+  if (signal.aborted) return
+  // A job only improves on a result that is being served, so a failed one is just dropped.
+  await restIfBusy(() => job(signal).catch(() => {}))
 }
