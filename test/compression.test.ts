@@ -141,3 +141,36 @@ test('neither a request nor close waits for the best level', async (t) => {
   await app.close()
   assert.equal(app.depot.stats().compressions, 1)
 })
+
+// @fastify/compress takes a body that starts like gzip or zlib data to be encoded already.
+const lookalikes = {
+  'ports.csv': Buffer.from(`80,http\n${text}`),
+  'money.txt': Buffer.from(`HKD ${text}`.slice(0, 2000)),
+  'packed.txt': zlib.gzipSync(text),
+  'packed.bin': zlib.deflateSync(text),
+}
+const decoded = ({ headers, body }) => decoders[headers['content-encoding']]?.(body) ?? body
+for (const { name, options } of [...cacheModes, { name: 'off', options: { compress: false } }]) {
+  for (const [beside, setup] of Object.entries(apps)) {
+    test(`${name}, ${beside}: a body that only looks encoded arrives intact`, async (t) => {
+      const list = { format: 'html', render: () => `80 files ${text}` }
+      const after = async (app) => {
+        await setup.after?.(app)
+        app.get('/sent/:name', (request, reply) => reply.sendFile(request.params.name))
+      }
+      const root = makeSite(t, lookalikes)
+      const { get, request } = await startApp(t, { root, list, ...options }, { ...setup, after })
+      for (const headers of [accept('br'), accept('gzip')]) {
+        assert.equal(String(decoded(await get('/', headers))), list.render())
+        for (const [file, content] of Object.entries(lookalikes)) {
+          for (const path of [`/${file}`, `/sent/${file}`]) {
+            const whole = await get(path, headers)
+            assert.ok(decoded(whole).equals(content), path)
+            const head = await request(path, { method: 'HEAD', headers })
+            assert.equal(head.headers['content-encoding'], whole.headers['content-encoding'], path)
+          }
+        }
+      }
+    })
+  }
+}

@@ -2,6 +2,7 @@ import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Adapter } from '../serve/adapter.js'
 import { retag, startsEncoding } from '../serve/retag.js'
 import { leaveToHook } from './compress-hook.js'
+import { guardLookalike } from './lookalikes.js'
 import type { Params } from './routing.js'
 
 const PARAMETER = /:(\w+)(?:\((?:[^()]|\([^()]*\))*\))?/g
@@ -17,6 +18,7 @@ export function createAdapter(stem: string): Adapter {
     },
     hasAppCompression: (reply) => typeof (reply as FastifyReply).compress === 'function',
     leaveToHook,
+    vetForHook: guardLookalike,
     // No hook of ours could do it: @fastify/compress puts its own last, also on the app's routes.
     retagWhenEncoded(reply) {
       const header = reply.header.bind(reply)

@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders, ServerResponse } from 'node:http'
 import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { Handle } from '../files/read.js'
 import type { Exchange } from './exchange.js'
 
 type HeaderValue = number | string | string[]
@@ -40,6 +41,8 @@ export interface Adapter {
   hasAppCompression(reply: Reply): boolean
   /** Has the reply compressed on its way out. */
   leaveToHook(reply: Reply): void
+  /** Keeps a body from a hook that would spoil it. If it fails, it has closed the handle. */
+  vetForHook?(request: Request, body: string | Buffer | Handle): void | Promise<void>
   /** Gives the reply the encoding's ETag at the moment that something encodes it. */
   retagWhenEncoded(reply: Reply): void
 }

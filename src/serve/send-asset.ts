@@ -46,16 +46,31 @@ export function sendAsset(
     )
   }
   if (!asset.compressible || site.settings.compress.encodings.length === 0) {
-    return write(exchange, found, asset, asset.plain, false)
+    return writePlain(exchange, found, asset, false)
   }
   const isOurs =
     site.settings.cache.enabled && Buffer.isBuffer(asset.plain.body) && !asset.isPrivate
   if (!isOurs || !acceptEncoding || exchange.wantsRange || reply.hasHeader('content-encoding')) {
-    return write(exchange, found, asset, asset.plain, isOurs)
+    return writePlain(exchange, found, asset, isOurs)
   }
   return andThen(site.compressor.variantFor(asset, acceptEncoding), (variant) =>
-    write(exchange, found, asset, variant, true),
+    variant.encoding
+      ? write(exchange, found, asset, variant, true)
+      : writePlain(exchange, found, asset, true),
   )
+}
+
+function writePlain(
+  exchange: Exchange,
+  found: FoundFile,
+  asset: Asset,
+  cacheEncodes: boolean,
+): void | Promise<void> {
+  const { adapter, request, reply, acceptEncoding, hasOwnHook } = exchange
+  const meetsHook =
+    acceptEncoding && ((hasOwnHook && asset.compressible) || adapter.hasAppCompression(reply))
+  const vetting = meetsHook ? adapter.vetForHook?.(request, asset.plain.body) : undefined
+  return andThen(vetting, () => write(exchange, found, asset, asset.plain, cacheEncodes))
 }
 
 function write(

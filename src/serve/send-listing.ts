@@ -44,6 +44,7 @@ export async function sendListing(exchange: Exchange, { root, path }: FoundFolde
   if (headers) visit.applyHeaders = finish
   else finish()
   if (isCompressed) exchange.adapter.leaveToHook(reply)
+  await exchange.adapter.vetForHook?.(request, page.body)
   reply.send(page.body)
 }
 
