@@ -97,7 +97,13 @@ for (const [mode, cache] of Object.entries({
         spy.before = (current, path) => {
           if (current === operation) throw failure(code, path)
         }
-        for (const res of await Promise.all([get('/a.txt'), get('/a.txt'), get('/big.bin')])) {
+        const encoded = get('/big.txt', { 'accept-encoding': 'gzip' })
+        for (const res of await Promise.all([
+          get('/a.txt'),
+          get('/a.txt'),
+          get('/big.bin'),
+          encoded,
+        ])) {
           assert.equal(res.status, status)
           assert.ok(!res.body.toString().includes(basename(root)), res.body.toString())
           assert.equal(res.headers.etag, undefined)
