@@ -24,6 +24,12 @@ const FILE_HEADERS = [
   'last-modified',
 ]
 
+interface EncodingPlan {
+  ownHookEncodes: boolean
+  hookMayEncode: boolean
+  varies: boolean
+}
+
 /** Keeps an error's body from going out under the headers of the file that it replaces. */
 export function removeFileHeaders(reply: Reply): void {
   for (const name of FILE_HEADERS) reply.removeHeader(name)
@@ -46,31 +52,16 @@ export function sendAsset(
     )
   }
   if (!asset.compressible || site.settings.compress.encodings.length === 0) {
-    return writePlain(exchange, found, asset, false)
+    return write(exchange, found, asset, asset.plain, false)
   }
   const isOurs =
     site.settings.cache.enabled && Buffer.isBuffer(asset.plain.body) && !asset.isPrivate
   if (!isOurs || !acceptEncoding || exchange.wantsRange || reply.hasHeader('content-encoding')) {
-    return writePlain(exchange, found, asset, isOurs)
+    return write(exchange, found, asset, asset.plain, isOurs)
   }
   return andThen(site.compressor.variantFor(asset, acceptEncoding), (variant) =>
-    variant.encoding
-      ? write(exchange, found, asset, variant, true)
-      : writePlain(exchange, found, asset, true),
+    write(exchange, found, asset, variant, true),
   )
-}
-
-function writePlain(
-  exchange: Exchange,
-  found: FoundFile,
-  asset: Asset,
-  cacheEncodes: boolean,
-): void | Promise<void> {
-  const { adapter, request, reply, acceptEncoding, hasOwnHook } = exchange
-  const meetsHook =
-    acceptEncoding && ((hasOwnHook && asset.compressible) || adapter.hasAppCompression(reply))
-  const vetting = meetsHook ? adapter.vetForHook?.(request, asset.plain.body) : undefined
-  return andThen(vetting, () => write(exchange, found, asset, asset.plain, cacheEncodes))
 }
 
 function write(
@@ -79,14 +70,28 @@ function write(
   asset: Asset,
   chosen: Variant,
   cacheEncodes: boolean,
-): void {
-  const { site, adapter, request, reply, send, visit } = exchange
+): void | Promise<void> {
+  const { site, adapter, request, reply, acceptEncoding } = exchange
   const isPlain = chosen.encoding === undefined
   const ownHookEncodes = isPlain && asset.compressible && !cacheEncodes && exchange.hasOwnHook
   const hookMayEncode = ownHookEncodes || (isPlain && adapter.hasAppCompression(reply))
   const varies =
     site.settings.preCompressed || (asset.compressible && (cacheEncodes || hookMayEncode))
+  const plan = { ownHookEncodes, hookMayEncode, varies }
+  if (!hookMayEncode || !acceptEncoding) return respond(exchange, found, asset, chosen, plan)
+  return andThen(adapter.vetForHook?.(request, chosen.body), () =>
+    respond(exchange, found, asset, chosen, plan),
+  )
+}
 
+function respond(
+  exchange: Exchange,
+  found: FoundFile,
+  asset: Asset,
+  chosen: Variant,
+  { ownHookEncodes, hookMayEncode, varies }: EncodingPlan,
+): void {
+  const { site, adapter, request, reply, send, visit } = exchange
   const isNegotiable = isOpenToConditions(exchange)
   const variant = hookMayEncode && isNegotiable ? asClientHoldsIt(chosen, request) : chosen
   const result = answer(isNegotiable ? request.headers : {}, variant, send)
