@@ -6,6 +6,7 @@ import http from 'node:http'
 import http2 from 'node:http2'
 import https from 'node:https'
 import { connect } from 'node:net'
+import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
 import { describe, test } from 'node:test'
 import { assertRefused, linesOf, reservePort, serve } from './support/cli.js'
@@ -114,6 +115,14 @@ describe('the command’s processes', { concurrency: 3 }, () => {
     await until(() => !cli.isRunning, 'the workers to go')
     assert.equal(cli.stdout.match(/Serving at/g).length, 1)
     assert.match(cli.stderr, /^fastify-depot: warning: "nonsense" is not an option[^\n]*\n$/)
+  })
+
+  test('--workers auto serves from a process for each core', async (t) => {
+    const cwd = makeSite(t, { 'c.cjs': CONFIG })
+    const cli = await serve(t, ['--workers', 'auto', '--config', 'c.cjs'], { cwd })
+    const cores = availableParallelism()
+    assert.equal((await workerIds(cli, cores)).length, cores)
+    assert.equal(await cli.stop(), 0)
   })
 
   test('dead workers are replaced on the same port, with back-off', async (t) => {

@@ -4,9 +4,11 @@ import { readdirSync, truncateSync, writeFileSync } from 'node:fs'
 import http from 'node:http'
 import { join, relative } from 'node:path'
 import { test } from 'node:test'
+import { fileURLToPath } from 'node:url'
 import { promisify } from 'node:util'
 import { brotliDecompressSync, gunzipSync } from 'node:zlib'
 import compression from 'compression'
+import { build } from 'esbuild'
 import express from 'express'
 import serve, { json, Server } from '../src/middleware/index.js'
 import { IMPORT_TSX, reservePort } from './support/cli.js'
@@ -339,4 +341,21 @@ test('neither form keeps a process alive, and neither loads Fastify', async (t) 
     { timeout: 60_000 },
   )
   assert.equal(stdout, 'var a;\n false\n')
+})
+
+test('the main entry point loads neither the middleware nor the input plugin', async () => {
+  const { metafile } = await build({
+    absWorkingDir: fileURLToPath(new URL('../src', import.meta.url)),
+    entryPoints: ['index.ts'],
+    bundle: true,
+    platform: 'node',
+    packages: 'external',
+    metafile: true,
+    write: false,
+  })
+  const folders = new Set(Object.keys(metafile.inputs).map((file) => file.split('/')[0]))
+  assert.deepEqual(
+    ['plugin', 'middleware', 'input'].filter((name) => folders.has(name)),
+    ['plugin'],
+  )
 })
