@@ -43,7 +43,7 @@ export function describeResults({ workload, results }) {
       perSecond(rate),
       `${perSecond(slowest)} to ${perSecond(fastest)}`,
       best ? ratioOf({ rates }, best).toFixed(2) : '',
-      p99.toFixed(1),
+      p99 > 0 ? p99.toFixed(1) : 'none ended',
       peak ? megabytes(peak) : '',
       percent(serverBusy),
       percent(wrkBusy),
