@@ -4,7 +4,10 @@ import type { Storage } from '../files/storage.js'
 import type { Settings } from './settings.js'
 import type { Warn } from './validate.js'
 
-/** Only a warning, as for a missing root: a build may still write the file. */
+/**
+ * Only a warning, as for a missing root: a build may still write the file. It does not ask the
+ * finder, which may remember the absence and would read the folders of a bundle's globs.
+ */
 export function checkFallbackFiles(settings: Settings, storage: Storage, warn: Warn): void {
   const { send, bundles, preCompressed } = settings
   const endings = [
