@@ -8,6 +8,14 @@ import { test } from 'node:test'
 import { disk, storageKey } from '../src/files/storage.js'
 import { makeSite, startApp, until } from './support/site.js'
 
+const MB = 1024 * 1024
+
+/** Churn is measured over ten seconds, which a busy machine might need for a test. */
+function stopClock(t) {
+  const now = performance.now()
+  t.mock.method(performance, 'now', () => now)
+}
+
 async function start(t, files, options, before) {
   const root = makeSite(t, files)
   const calls = []
@@ -78,16 +86,38 @@ test('each request of a turn keeps its own async context', async (t) => {
   assert.deepEqual(await together('/a?id=1', '/a?id=2'), ['<1>', '<2>'])
 })
 
+test('the best level waits while a cache fills, and longer once that turns files away', async (t) => {
+  const names = Array.from({ length: 30 }, (_, number) => `${number}.bin`)
+  const files = {
+    ...Object.fromEntries(names.map((name) => [name, Buffer.alloc(MB)])),
+    'a.txt': 'text '.repeat(1000),
+  }
+  stopClock(t)
+  const cache = { maxSize: 4 * MB, check: 'never' }
+  const { app } = await startApp(t, { root: makeSite(t, files), cache })
+  const gzipped = () => app.inject({ url: '/a.txt', headers: { 'accept-encoding': 'gzip' } })
+  // Another server's quick compressions, which last for as long as the crawl.
+  const other = await startApp(t, { root: makeSite(t, { 'b.txt': files['a.txt'] }) })
+  for (const name of names) {
+    await gzipped()
+    await other.app.depot.purge()
+    await other.get('/b.txt', { 'accept-encoding': 'gzip' })
+    await app.inject(`/${name}`)
+  }
+  const { compressions } = other.app.depot.stats()
+  await until(() => other.app.depot.stats().compressions > compressions, 'the queue to empty')
+  assert.equal(app.depot.stats().compressions, 1)
+  for (let count = 0; count < 50; count++) await gzipped()
+  await until(() => app.depot.stats().compressions === 2, 'the best level')
+})
+
 test('a crawl does not flush a full cache, and files in demand still get in', async (t) => {
-  const MB = 1024 * 1024
   const names = Array.from({ length: 40 }, (_, number) => `${number}.bin`)
   const files = {
     ...Object.fromEntries(names.map((name) => [name, Buffer.alloc(MB, name)])),
     'a.txt': Array.from({ length: 100_000 }, (_, number) => number).join(),
   }
-  // Churn is measured over ten seconds, which a busy machine might need for this test.
-  const now = performance.now()
-  t.mock.method(performance, 'now', () => now)
+  stopClock(t)
   const { get, app, settle } = await start(t, files, { cache: { maxSize: 4 * MB } })
   const isHit = async (name) => {
     const { hits } = app.depot.stats()

@@ -1,7 +1,10 @@
-import { quickLanesIdle } from './quick-lanes.js'
+import { quickLanesCalm } from './quick-lanes.js'
 import { restIfBusy } from './rest.js'
 
-type Job = (signal: AbortSignal) => Promise<void>
+export type Job = (signal: AbortSignal) => Promise<void>
+
+// Time enough for a cache that is filling to show whether it will turn files away.
+const PATIENCE = 10_000
 
 // One queue for the process, so that slow compression takes one thread however many mounts there
 // are. Owners are cached files, which cancel their jobs as they leave: the caches bound the queue.
@@ -19,18 +22,19 @@ export function cancelJobsOf(owner: object): void {
 }
 
 async function drain(): Promise<void> {
+  const deadline = performance.now() + PATIENCE
   for (const [owner, jobs] of waiting) {
     waiting.delete(owner)
     const controller = new AbortController()
     running = { owner, controller }
-    for (const job of jobs) await runWhenQuiet(job, controller.signal)
+    for (const job of jobs) await runWhenQuiet(job, controller.signal, deadline)
   }
   running = undefined
 }
 
 /** No request waits for a job, so it gives way to the work that requests do wait for. */
-async function runWhenQuiet(job: Job, signal: AbortSignal): Promise<void> {
-  await quickLanesIdle()
+async function runWhenQuiet(job: Job, signal: AbortSignal, deadline: number): Promise<void> {
+  await quickLanesCalm(deadline)
   if (signal.aborted) return
   // A job only improves on a result that is being served, so a failed one is just dropped.
   await restIfBusy(() => job(signal).catch(() => {}))

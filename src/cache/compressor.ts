@@ -2,7 +2,7 @@ import { memo } from '../files/memo.js'
 import { chooseEncoding } from '../http/negotiate.js'
 import { type Asset, encodedVariant, type Variant } from './asset.js'
 import type { AssetCache } from './asset-cache.js'
-import { runInBackground } from './background.js'
+import { type Job, runInBackground } from './background.js'
 import { type Encoding, encode, LEVELS, WORTHWHILE_RATIO } from './encoders.js'
 import { inQuickLane } from './quick-lanes.js'
 import type { RedisTier } from './redis-tier.js'
@@ -60,26 +60,40 @@ export class Compressor {
       return giveUp(asset, encoding)
     }
     const variant = this.#keep(asset, encoding, quick)
-    const refine = () => this.#refine(asset, bytes, encoding, quick)
-    // The best level would mostly be spent on files that are gone before they repay it.
-    if (this.#cache.isChurning) this.#onProbation.set(variant, { refine, hits: 0 })
-    else refine()
+    this.#refineIfStaying(asset, variant, (signal) =>
+      this.#refine(asset, bytes, encoding, quick, signal),
+    )
     return variant
   }
 
-  #refine(asset: Asset, bytes: Buffer, encoding: Encoding, quick: Buffer): void {
-    if (!this.#cache.holds(asset)) return
-    runInBackground(asset, async (signal) => {
-      const key = keyOf(asset, encoding)
-      // Another replica may have done the work while this job was waiting.
-      const theirs = await this.#redis?.get(key)
-      if (theirs?.length) return void this.#keep(asset, encoding, theirs)
-      const best = await encode(bytes, encoding, 'best', signal)
-      this.compressions++
-      const smallest = best.length < quick.length ? best : quick
-      this.#keep(asset, encoding, smallest)
-      this.#redis?.set(key, smallest)
-    })
+  /** In a cache that churns, the best level would mostly go to files that leave before they repay it. */
+  #refineIfStaying(asset: Asset, variant: Variant, job: Job): void {
+    const enqueue = (queued: Job) => {
+      if (this.#cache.holds(asset)) runInBackground(asset, queued)
+    }
+    const putOnProbation = () =>
+      void this.#onProbation.set(variant, { refine: () => enqueue(job), hits: 0 })
+    if (this.#cache.isChurning) putOnProbation()
+    // Churn may set in while the job waits.
+    else enqueue(async (signal) => (this.#cache.isChurning ? putOnProbation() : job(signal)))
+  }
+
+  async #refine(
+    asset: Asset,
+    bytes: Buffer,
+    encoding: Encoding,
+    quick: Buffer,
+    signal: AbortSignal,
+  ): Promise<void> {
+    const key = keyOf(asset, encoding)
+    // Another replica may have done the work while this job was waiting.
+    const theirs = await this.#redis?.get(key)
+    if (theirs?.length) return void this.#keep(asset, encoding, theirs)
+    const best = await encode(bytes, encoding, 'best', signal)
+    this.compressions++
+    const smallest = best.length < quick.length ? best : quick
+    this.#keep(asset, encoding, smallest)
+    this.#redis?.set(key, smallest)
   }
 
   #keep(asset: Asset, encoding: Encoding, bytes: Buffer): Variant {
