@@ -3,6 +3,7 @@ import type { CacheSettings } from '../options/settings.js'
 import { Admission } from './admission.js'
 import { type Asset, bytesHeldBy } from './asset.js'
 import { cancelJobsOf } from './background.js'
+import { hold, letGo } from './holds.js'
 
 const LONGEST_SWEEP_INTERVAL = 30_000
 
@@ -25,7 +26,10 @@ export class AssetCache {
       maxSize: settings.maxSize,
       sizeCalculation: ({ asset }) => Math.max(1, bytesHeldBy(asset)),
       noDisposeOnSet: true,
-      dispose: ({ asset }) => cancelJobsOf(asset),
+      dispose({ asset }) {
+        cancelJobsOf(asset)
+        letGo(asset)
+      },
     })
   }
 
@@ -66,7 +70,10 @@ export class AssetCache {
   put(asset: Asset): void {
     const { enabled, maxKeys, expire } = this.#settings
     if (!enabled || this.#closed) return
-    if (!this.holds(asset)) this.delete(asset.file)
+    if (!this.holds(asset)) {
+      this.delete(asset.file)
+      hold(asset)
+    }
     this.#slots.set(asset.file, { asset, usedAt: performance.now() })
     if (this.#slots.size > maxKeys) this.#slots.pop()
     // lru-cache's own purging would restart a timer on every hit.

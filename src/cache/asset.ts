@@ -22,6 +22,8 @@ export interface Asset {
   plain: Variant
   /** A promise while the first, quick compression runs. */
   encoded: Partial<Record<Encoding, Variant | Promise<Variant>>>
+  /** How many may be reading its bytes, where that is counted. */
+  holds: number | undefined
   /** Rendered for one request. */
   isPrivate?: boolean
   /** Set if the pipeline made it. */
@@ -55,6 +57,7 @@ export function createAsset(
       lastModified: new Date(modified).toUTCString(),
     },
     encoded: {},
+    holds: undefined,
   }
 }
 

@@ -4,6 +4,7 @@ import { type Asset, encodedVariant, type Variant } from './asset.js'
 import type { AssetCache } from './asset-cache.js'
 import { type Job, runInBackground } from './background.js'
 import { type Encoding, encode, LEVELS, WORTHWHILE_RATIO } from './encoders.js'
+import { hold } from './holds.js'
 import { inQuickLane } from './quick-lanes.js'
 import type { RedisTier } from './redis-tier.js'
 
@@ -85,6 +86,8 @@ export class Compressor {
     quick: Buffer,
     signal: AbortSignal,
   ): Promise<void> {
+    // For good: a stopped encoder goes on reading for a while.
+    hold(asset)
     const key = keyOf(asset, encoding)
     // Another replica may have done the work while this job was waiting.
     const theirs = await this.#redis?.get(key)

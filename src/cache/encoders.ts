@@ -1,6 +1,8 @@
 import { Readable, type Transform } from 'node:stream'
 import { pipeline } from 'node:stream/promises'
 import zlib from 'node:zlib'
+import { discard } from '../files/discard.js'
+import { freeingEncoder } from './spent-chunks.js'
 
 export type Encoding = 'br' | 'zstd' | 'gzip'
 export type Effort = 'quick' | 'best'
@@ -9,6 +11,8 @@ export type Effort = 'quick' | 'best'
 export const WORTHWHILE_RATIO = 0.95
 // Input is fed in pieces, since the thread pool cannot be stopped in the middle of one.
 const PIECE_SIZE = 64 * 1024
+// Of an encoder's output. Node may cut smaller ones from its shared pool, which cannot be freed.
+const chunkSize = 64 * 1024
 const ZSTD_LEVEL = 100
 const { BROTLI_PARAM_LGWIN, BROTLI_PARAM_QUALITY, BROTLI_PARAM_SIZE_HINT } = zlib.constants
 
@@ -30,27 +34,24 @@ export function isAvailable(encoding: Encoding): boolean {
   return encoding !== 'zstd' || createZstdCompress !== undefined
 }
 
-function createEncoder(encoding: Encoding, level: number, size: number): Transform {
-  if (encoding === 'gzip') return zlib.createGzip({ level })
+function createEncoder(encoding: Encoding, level: number, size?: number): Transform {
+  if (encoding === 'gzip') return zlib.createGzip({ level, chunkSize })
   if (encoding === 'zstd' && createZstdCompress) {
-    return createZstdCompress({ params: { [ZSTD_LEVEL]: level }, pledgedSrcSize: size })
+    return createZstdCompress({ params: { [ZSTD_LEVEL]: level }, pledgedSrcSize: size, chunkSize })
   }
   // An encoder's memory grows with its window, and one wider than the file gains nothing.
-  const windowBits = Math.min(22, Math.max(18, Math.ceil(Math.log2(size + 16))))
+  const windowBits = Math.min(22, Math.max(18, Math.ceil(Math.log2((size ?? 0) + 16))))
   const params = {
     [BROTLI_PARAM_LGWIN]: windowBits,
     [BROTLI_PARAM_QUALITY]: level,
-    [BROTLI_PARAM_SIZE_HINT]: size,
+    [BROTLI_PARAM_SIZE_HINT]: size ?? 0,
   }
-  return zlib.createBrotliCompress({ params })
+  return zlib.createBrotliCompress({ params, chunkSize })
 }
 
 /** For a body of any length. Each download has an encoder of its own, so the window is small. */
-export function createStreamEncoder(encoding: Encoding): Transform {
-  const level = LEVELS[encoding].quick
-  if (encoding === 'gzip') return zlib.createGzip({ level })
-  if (encoding === 'br' || !createZstdCompress) return zlib.createBrotliCompress(STREAM_BROTLI)
-  return createZstdCompress({ params: { [ZSTD_LEVEL]: level } })
+export function createStreamEncoder(encoding: Encoding, level = LEVELS[encoding].quick): Transform {
+  return freeingEncoder(createEncoder(encoding, level))
 }
 
 function* piecesOf(bytes: Buffer): Generator<Buffer> {
@@ -75,5 +76,6 @@ export async function encode(
   // Copied to memory of its own, so that the cache holds no more than it counts.
   const encoded = Buffer.allocUnsafeSlow(chunks.reduce((sum, chunk) => sum + chunk.length, 0))
   chunks.reduce((offset, chunk) => offset + chunk.copy(encoded, offset), 0)
+  for (const { buffer } of chunks) discard(buffer)
   return encoded
 }

@@ -6,6 +6,7 @@ import { isSameVersion } from '../files/version.js'
 import type { Settings } from '../options/settings.js'
 import { type Asset, createAsset } from './asset.js'
 import type { AssetCache } from './asset-cache.js'
+import { countHolds, hold } from './holds.js'
 import { OpenFiles } from './open-files.js'
 
 /** Gives the current asset of a file: from the cache where that is certain, else from the disk. */
@@ -26,16 +27,23 @@ export class Store {
     this.#cache = cache
   }
 
-  /** `stat` is what the look-up saw. Nothing means that the file has gone since. */
+  /**
+   * `stat` is what the look-up saw. Nothing means that the file has gone since. The caller gets a
+   * hold on the asset.
+   */
   get(file: string, stat: Stats): Asset | Promise<Asset | undefined> {
     const cached = this.#cache.get(file)
     if (cached && this.#stats.vouchesFor(cached, stat)) {
       this.hits++
       // The look-up mostly brings the same object again, which then compares at a glance.
       cached.stat = stat
+      hold(cached)
       return cached
     }
-    return this.#share(file, stat)
+    return this.#share(file, stat).then((asset) => {
+      if (asset) hold(asset)
+      return asset
+    })
   }
 
   async #share(file: string, stat: Stats): Promise<Asset | undefined> {
@@ -72,6 +80,7 @@ export class Store {
       return asset && 'handle' in read ? this.#openFiles.add(asset, read.handle) : asset
     }
 
+    countHolds(asset)
     // A second look at a young file mostly finds what the first did; its variants stay good.
     const cached = this.#cache.get(file)
     if (cached?.plain.etag === asset.plain.etag && isSameVersion(cached.stat, asset.stat)) {

@@ -12,8 +12,7 @@ export function borrowChunk(): Buffer | undefined {
   return spare.pop() ?? Buffer.allocUnsafeSlow(CHUNK_SIZE)
 }
 
-/** A chunk that a socket may still be reading from is not reused. */
-export function returnChunk(chunk: Buffer, isFree: boolean): void {
+export function returnChunk(chunk: Buffer): void {
   lent--
-  if (isFree) spare.push(chunk)
+  spare.push(chunk)
 }

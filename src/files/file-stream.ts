@@ -1,9 +1,9 @@
-import { ServerResponse } from 'node:http'
-import { Socket } from 'node:net'
+import type { ServerResponse } from 'node:http'
 import { Readable } from 'node:stream'
 import { errors } from '../errors.js'
 import { borrowChunk, returnChunk } from './chunk-pool.js'
 import { type OpenFile, readInto, release } from './read.js'
+import { whenClosed, writesStraightToSocket } from './socket-response.js'
 import { withoutPath } from './storage.js'
 
 const CHUNK_SIZE = 64 * 1024
@@ -84,7 +84,8 @@ export class FileStream extends Readable {
       })
       return isFree
     } finally {
-      if (borrowed) returnChunk(borrowed, isFree)
+      if (borrowed && isFree) returnChunk(borrowed)
+      else if (borrowed) whenClosed(response, () => returnChunk(borrowed))
     }
   }
 
@@ -105,14 +106,4 @@ export class FileStream extends Readable {
     const now = await handle.stat()
     return now.size !== stat.size || now.mtimeMs !== stat.mtimeMs
   }
-}
-
-/** False for `inject`, HTTP/2, and a response or socket that something has wrapped. */
-function writesStraightToSocket(to: unknown): to is ServerResponse {
-  return (
-    to instanceof ServerResponse &&
-    to.write === ServerResponse.prototype.write &&
-    to.socket?.write === Socket.prototype.write &&
-    to.socket._writev === Socket.prototype._writev
-  )
 }

@@ -10,6 +10,7 @@ export const nodeAdapter: Adapter = {
   baseOf: ({ request }) => (request as NodeRequest).base,
   // The one trace that Express's `compression` leaves on a response.
   hasAppCompression: ({ raw }) => 'flush' in raw,
+  showsPayload: () => false,
   leaveToHook(reply) {
     ;(reply as NodeReply).compresses = true
   },

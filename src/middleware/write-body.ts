@@ -1,5 +1,6 @@
 import { finished, Readable, type Transform } from 'node:stream'
 import { createStreamEncoder } from '../cache/encoders.js'
+import { freeSpentChunks } from '../cache/spent-chunks.js'
 import { evaluateConditions } from '../http/conditions.js'
 import { chooseEncoding } from '../http/negotiate.js'
 import { encodingWishes } from '../serve/exchange.js'
@@ -50,6 +51,7 @@ function toStream(body: Body): Readable {
 /** Not `pipeline`, which would destroy the response while an error could still be answered. */
 function pipe(reply: NodeReply, source: Readable, encoder?: Transform): void {
   const last = encoder ? source.pipe(encoder) : source
+  if (encoder) freeSpentChunks(source, encoder, reply.raw)
   for (const stream of new Set([source, last])) {
     stream.once('error', (error) => {
       last.unpipe()

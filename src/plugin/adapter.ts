@@ -3,6 +3,7 @@ import type { Adapter } from '../serve/adapter.js'
 import { retag, startsEncoding } from '../serve/retag.js'
 import { leaveToHook } from './compress-hook.js'
 import { guardLookalike } from './lookalikes.js'
+import { showsPayload } from './own-hooks.js'
 import type { Params } from './routing.js'
 
 const PARAMETER = /:(\w+)(?:\((?:[^()]|\([^()]*\))*\))?/g
@@ -17,6 +18,7 @@ export function createAdapter(stem: string): Adapter {
       return stem.replace(PARAMETER, (_all, name) => encodeURIComponent(params?.[name] ?? ''))
     },
     hasAppCompression: (reply) => typeof (reply as FastifyReply).compress === 'function',
+    showsPayload: (reply) => showsPayload(reply as FastifyReply),
     leaveToHook,
     vetForHook: guardLookalike,
     // No hook of ours could do it: @fastify/compress puts its own last, also on the app's routes.

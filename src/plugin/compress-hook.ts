@@ -1,9 +1,13 @@
+import { Readable } from 'node:stream'
+import zlib from 'node:zlib'
 import fastifyCompress from '@fastify/compress'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import { STREAM_BROTLI } from '../cache/encoders.js'
+import { createStreamEncoder, STREAM_BROTLI } from '../cache/encoders.js'
+import { freeSpentChunks } from '../cache/spent-chunks.js'
 import type { CompressSettings } from '../options/settings.js'
 import type { Reply } from '../serve/adapter.js'
 import { NoBody } from '../serve/payload.js'
+import { ownHook, showsPayload } from './own-hooks.js'
 
 type OnSend = (
   request: FastifyRequest,
@@ -11,6 +15,14 @@ type OnSend = (
   payload: unknown,
   done: (error: Error | null, payload?: unknown) => void,
 ) => void
+
+const GZIP_DEFAULT_LEVEL = 6
+const ENCODERS = {
+  __proto__: zlib,
+  createBrotliCompress: () => createStreamEncoder('br'),
+  createGzip: () => createStreamEncoder('gzip', GZIP_DEFAULT_LEVEL),
+  createZstdCompress: () => createStreamEncoder('zstd'),
+}
 
 const leftToHook = new WeakSet<Reply>()
 
@@ -37,6 +49,7 @@ export function createCompressHook(
     encodings,
     threshold,
     brotliOptions: STREAM_BROTLI,
+    zlib: ENCODERS,
     customTypes: () => true,
     globalDecompression: false,
   }
@@ -44,9 +57,14 @@ export function createCompressHook(
   const [compress] = route.onSend ?? []
   if (!compress) throw new Error('This version of @fastify/compress adds no onSend hook')
 
-  return (request, reply, payload, done) => {
-    if (leftToHook.delete(reply)) compress(request, reply, payload, done)
+  return ownHook<OnSend>((request, reply, payload, done) => {
     // The app's hooks have seen it, and piping it would cost more than the rest of a 304.
-    else done(null, payload instanceof NoBody ? null : payload)
-  }
+    if (!leftToHook.delete(reply)) return done(null, payload instanceof NoBody ? null : payload)
+    compress(request, reply, payload, (error, output) => {
+      if (output instanceof Readable && output !== payload && !showsPayload(reply)) {
+        freeSpentChunks(payload, output, reply.raw)
+      }
+      done(error, output)
+    })
+  })
 }

@@ -3,11 +3,12 @@ import type { Settings } from '../options/settings.js'
 import { hasCustomHeaders } from '../serve/custom-headers.js'
 import { errorPageFor } from '../serve/error-pages.js'
 import { applyPendingHeaders } from '../serve/visit.js'
+import { ownHook } from './own-hooks.js'
 import { visitOf } from './visit.js'
 
 /** On the scope, not on our routes, since `sendFile` answers on the app's. */
 export function addSendHook(fastify: FastifyInstance, settings: Settings): void {
-  if (hasCustomHeaders(settings) || settings.errorPages) fastify.addHook('onSend', onSend)
+  if (hasCustomHeaders(settings) || settings.errorPages) fastify.addHook('onSend', ownHook(onSend))
 }
 
 const onSend: onSendHookHandler = (request, reply, payload, done) => {

@@ -39,6 +39,8 @@ export interface Adapter {
   baseOf(exchange: Exchange): string
   /** Whether the app compresses what is sent through this reply. */
   hasAppCompression(reply: Reply): boolean
+  /** Whether the app's code may see a payload on its way from `reply.send` to the response. */
+  showsPayload(reply: Reply): boolean
   /** Has the reply compressed on its way out. */
   leaveToHook(reply: Reply): void
   /** Keeps a body from a hook that would spoil it. If it fails, it has closed the handle. */

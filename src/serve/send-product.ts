@@ -5,6 +5,7 @@ import { toInertBase } from '../pipeline/hashed-names.js'
 import type { Pipeline } from '../pipeline/pipeline.js'
 import { andThen, type Exchange } from './exchange.js'
 import { sendAsset } from './send-asset.js'
+import { withStored } from './stored.js'
 
 /** Sends what the pipeline makes of a file. */
 export function sendProduct(
@@ -13,14 +14,13 @@ export function sendProduct(
   pipeline: Pipeline,
   miss: (exchange: Exchange) => void | Promise<void>,
 ): void | Promise<void> {
-  const { site, adapter, hash } = exchange
+  const { adapter, hash } = exchange
   const source = found.source ?? found
   // Nothing proves that a sidecar holds the bytes that a hash names.
   const unchanged = hash ? source : found
   const send = (chosen: FoundFile, asset: Asset | undefined) =>
     asset ? sendWithVerdict(exchange, chosen, asset) : miss(exchange)
-  const sendUnchanged = () =>
-    andThen(site.store.get(unchanged.file, unchanged.stat), (asset) => send(unchanged, asset))
+  const sendUnchanged = () => withStored(exchange, unchanged, (asset) => send(unchanged, asset))
 
   const claimed = !source.encoding && pipeline.claim(source)
   if (!claimed) return sendUnchanged()

@@ -9,6 +9,7 @@ import { fallBack } from './fallbacks.js'
 import { sendAsset } from './send-asset.js'
 import { sendListing } from './send-listing.js'
 import { sendProduct } from './send-product.js'
+import { withStored } from './stored.js'
 import { splitUrl } from './url.js'
 import { ANSWERED, unlessAnswered } from './user-callback.js'
 import { toSentFile } from './visit.js'
@@ -111,9 +112,9 @@ function offer(exchange: Exchange, found: FoundFile): void | Promise<void> {
 }
 
 function load(exchange: Exchange, found: FoundFile): void | Promise<void> {
-  const { store, pipeline } = exchange.site
+  const { pipeline } = exchange.site
   if (pipeline) return sendProduct(exchange, found, pipeline, miss)
-  return andThen(store.get(found.file, found.stat), (asset) =>
+  return withStored(exchange, found, (asset) =>
     asset ? sendAsset(exchange, found, asset) : miss(exchange),
   )
 }
