@@ -69,6 +69,7 @@ export class Compressor {
 
   /** In a cache that churns, the best level would mostly go to files that leave before they repay it. */
   #refineIfStaying(asset: Asset, variant: Variant, job: Job): void {
+    if (!this.#cache.holds(asset)) return
     const enqueue = (queued: Job) => {
       if (this.#cache.holds(asset)) runInBackground(asset, queued)
     }

@@ -1,5 +1,5 @@
-import { Readable, type Transform } from 'node:stream'
-import { pipeline } from 'node:stream/promises'
+import { once } from 'node:events'
+import type { Transform } from 'node:stream'
 import zlib from 'node:zlib'
 import { discard } from '../files/discard.js'
 import { freeingEncoder } from './spent-chunks.js'
@@ -54,28 +54,36 @@ export function createStreamEncoder(encoding: Encoding, level = LEVELS[encoding]
   return freeingEncoder(createEncoder(encoding, level))
 }
 
-function* piecesOf(bytes: Buffer): Generator<Buffer> {
-  for (let start = 0; start < bytes.length; start += PIECE_SIZE) {
-    yield bytes.subarray(start, start + PIECE_SIZE)
-  }
-}
-
 export async function encode(
   bytes: Buffer,
   encoding: Encoding,
   effort: Effort,
   signal?: AbortSignal,
 ): Promise<Buffer> {
-  const chunks: Buffer[] = []
   const encoder = createEncoder(encoding, LEVELS[encoding][effort], bytes.length)
-  // As the last step, the encoder would count as done when its input ends, before its output has.
-  const collect = async (output: AsyncIterable<Buffer>) => {
-    for await (const chunk of output) chunks.push(chunk)
-  }
-  await pipeline(Readable.from(piecesOf(bytes)), encoder, collect, { signal })
+  const chunks = await outputOf(encoder, bytes, signal)
   // Copied to memory of its own, so that the cache holds no more than it counts.
   const encoded = Buffer.allocUnsafeSlow(chunks.reduce((sum, chunk) => sum + chunk.length, 0))
   chunks.reduce((offset, chunk) => offset + chunk.copy(encoded, offset), 0)
   for (const { buffer } of chunks) discard(buffer)
   return encoded
+}
+
+/** Not by `pipeline`: an encoder outlives every minor collection, with all that is tied to it. */
+async function outputOf(
+  encoder: Transform,
+  bytes: Buffer,
+  signal?: AbortSignal,
+): Promise<Buffer[]> {
+  const chunks: Buffer[] = []
+  encoder.on('data', (chunk) => chunks.push(chunk))
+  for (let start = 0; start < bytes.length; start += PIECE_SIZE) {
+    encoder.write(bytes.subarray(start, start + PIECE_SIZE))
+  }
+  try {
+    await once(encoder.end(), 'end', { signal })
+    return chunks
+  } finally {
+    encoder.destroy().removeAllListeners()
+  }
 }
