@@ -51,6 +51,10 @@ export class AssetCache {
     return slot?.asset
   }
 
+  has(file: string): boolean {
+    return this.#slots.has(file)
+  }
+
   holds(asset: Asset): boolean {
     return this.#slots.peek(asset.file)?.asset === asset
   }
@@ -62,7 +66,7 @@ export class AssetCache {
   /** Like `put`, for a file that is cheap to read again: a cache that is churning may pass it over. */
   offer(asset: Asset): void {
     const { file, plain } = asset
-    const pushesNothingOut = this.#slots.has(file) || this.hasRoomFor(plain.size)
+    const pushesNothingOut = this.has(file) || this.hasRoomFor(plain.size)
     if (pushesNothingOut || this.#admission.admits(file, plain.size, this.entries)) this.put(asset)
   }
 

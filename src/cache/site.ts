@@ -39,8 +39,10 @@ export class Site {
     this.settings = settings
     this.#storage = storage
     this.#stats = new StatSource(storage, settings, warn)
-    this.finder = new Finder(settings, storage, this.#stats)
     this.cache = new AssetCache(settings.cache)
+    // The records of files that the cache turns away would only crowd out those of the rest.
+    const isWorthKnowing = (file: string) => !this.cache.isChurning || this.cache.has(file)
+    this.finder = new Finder(settings, storage, this.#stats, isWorthKnowing)
     this.store = new Store(settings, storage, this.#stats, this.cache)
     const { redis } = settings.cache
     const esbuild = settings.minify ? loadEsbuild() : undefined

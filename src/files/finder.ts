@@ -66,13 +66,21 @@ export class Finder {
   readonly #settings: Settings
   readonly #stats: StatSource
   readonly #guard: PathGuard
+  readonly #isWorthKnowing: (file: string) => boolean
   readonly #bundles: Bundles | undefined
 
-  constructor(settings: Settings, storage: Storage, stats: StatSource) {
+  /** `isWorthKnowing` tells whether to remember the look-up that found a file. */
+  constructor(
+    settings: Settings,
+    storage: Storage,
+    stats: StatSource,
+    isWorthKnowing: (file: string) => boolean,
+  ) {
+    this.#isWorthKnowing = isWorthKnowing
     this.#settings = settings
     this.#stats = stats
     this.known = new KnownPaths(settings.cache.maxKeys, ({ file, stat }) => {
-      const now = stats.stat(file)
+      const now = isWorthKnowing(file) ? stats.stat(file) : undefined
       return now !== undefined && this.#guard.keepsVerdict(stat, now)
     })
     this.#guard = new PathGuard(storage, settings)
@@ -84,7 +92,12 @@ export class Finder {
     const known = mayKnow && this.known.get(query.path, query.round)
     if (known) return known
     const found = this.#search(query)
-    if (mayKnow && found.kind === 'file' && isFirstChoice(found, query)) {
+    if (
+      mayKnow &&
+      found.kind === 'file' &&
+      isFirstChoice(found, query) &&
+      this.#isWorthKnowing(found.file)
+    ) {
       this.known.set(query.path, found)
     }
     return found

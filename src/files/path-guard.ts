@@ -4,7 +4,7 @@ import type { Settings } from '../options/settings.js'
 import { memo } from './memo.js'
 import { below } from './safe-path.js'
 import { absentOrThrow, type Storage } from './storage.js'
-import { isSameVersion } from './version.js'
+import { isSameVersion, type Version, versionOf } from './version.js'
 
 // Folders and sources of sidecars have verdicts too, though they are not in the cache.
 const MIN_VERDICTS = 1000
@@ -25,7 +25,7 @@ export class PathGuard {
   constructor(storage: Storage, { symlinks, cache }: Settings) {
     this.#storage = storage
     this.#symlinks = symlinks
-    this.#allowed = memo<{ folder: string; stat: Stats }>(Math.max(cache.maxKeys, MIN_VERDICTS))
+    this.#allowed = memo<{ folder: string; stat: Version }>(Math.max(cache.maxKeys, MIN_VERDICTS))
   }
 
   /** `file` is `path` below `folder`, and `stat` is what was just found there. */
@@ -34,7 +34,12 @@ export class PathGuard {
     if (known?.folder === folder && this.keepsVerdict(known.stat, stat)) return 'allowed'
     try {
       const verdict = this.#trace(folder, path, file)
-      if (verdict === 'allowed') this.#allowed.set(file, { folder, stat })
+      if (verdict === 'allowed') {
+        this.#allowed.set(file, {
+          folder,
+          stat: this.#symlinks === 'follow' ? versionOf(stat) : stat,
+        })
+      }
       return verdict
     } catch (error) {
       return absentOrThrow(error) ?? 'missing'
@@ -45,13 +50,15 @@ export class PathGuard {
    * A folder can become a link while its files stay as they are, so link rules trust no verdict
    * that is older than the stat.
    */
-  keepsVerdict(then: Stats, now: Stats): boolean {
+  keepsVerdict(then: Version, now: Stats): boolean {
     return then === now || (this.#symlinks === 'follow' && isSameVersion(then, now))
   }
 
   #trace(folder: string, path: string, file: string): Verdict {
+    const realFile = this.#storage.realpathSync(file)
+    if (realFile === file) return 'allowed'
     const root = this.#storage.realpathSync(folder)
-    if (this.#storage.realpathSync(file) === below(root, path)) return 'allowed'
+    if (realFile === below(root, path)) return 'allowed'
 
     let parent = root
     for (const name of path.split('/').filter(Boolean)) {

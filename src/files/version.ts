@@ -9,8 +9,15 @@ export interface Reading {
   settled: boolean
 }
 
+export type Version = Pick<Stats, 'ctimeMs' | 'mtimeMs' | 'size' | 'ino' | 'dev'>
+
+/** For keeping: a whole stat takes several times the memory. */
+export function versionOf({ ctimeMs, mtimeMs, size, ino, dev }: Stats): Version {
+  return { ctimeMs, mtimeMs, size, ino, dev }
+}
+
 /** No program can set ctime, so it tells of a write whose mtime was put back. */
-export function isSameVersion(a: Stats, b: Stats): boolean {
+export function isSameVersion(a: Version, b: Version): boolean {
   if (a === b) return true
   return (
     a.ctimeMs === b.ctimeMs &&

@@ -1,6 +1,6 @@
 import { inspect } from 'node:util'
 import { KindGuard, type Static, type TObject, type TSchema } from '@sinclair/typebox'
-import { Value } from '@sinclair/typebox/value'
+import { Check } from '@sinclair/typebox/value'
 import { distance } from 'fastest-levenshtein'
 import { errors } from '../errors.js'
 
@@ -44,7 +44,7 @@ function validateValue(schema: TSchema, value: unknown, name: string, warn: Warn
     for (const [index, item] of value.entries()) {
       validateValue(schema.items, item, `${name}[${index}]`, warn)
     }
-  } else if (!Value.Check(schema, value === Infinity ? Number.MAX_SAFE_INTEGER : value)) {
+  } else if (!Check(schema, value === Infinity ? Number.MAX_SAFE_INTEGER : value)) {
     throw wrongValue(name, describe(schema), value)
   }
 }
