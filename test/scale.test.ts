@@ -5,6 +5,7 @@ import { connect } from 'node:net'
 import { basename, join } from 'node:path'
 import { text } from 'node:stream/consumers'
 import { test } from 'node:test'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { disk, storageKey } from '../src/files/storage.js'
 import { makeSite, startApp, until } from './support/site.js'
 
@@ -14,6 +15,11 @@ const MB = 1024 * 1024
 function stopClock(t) {
   const now = performance.now()
   t.mock.method(performance, 'now', () => now)
+}
+
+function letFilesAge(t) {
+  const { now } = Date
+  t.mock.method(Date, 'now', () => now() + 61_000)
 }
 
 async function start(t, files, options, before) {
@@ -51,6 +57,17 @@ test('start-up looks at the root and the shell, and no further', async (t) => {
   const options = { hash: true, template: true, minify: true, list: 'auto', spa: true }
   const { calls, root } = await start(t, { 'a.js': '', 'd/b.js': '' }, options)
   assert.deepEqual(calls, [`statSync ${basename(root)}`, 'statSync index.html'])
+})
+
+test('a file is traced to its real path once, in one call', async (t) => {
+  const { get, calls } = await start(t, { 'd/a': 'a' })
+  calls.length = 0
+  await get('/d/a')
+  await get('/d/a')
+  assert.deepEqual(
+    calls.filter((call) => call.startsWith('realpath')),
+    ['realpathSync a'],
+  )
 })
 
 test('requests that arrive together share one stat for each file', async (t) => {
@@ -107,7 +124,11 @@ test('the best level waits while a cache fills, and longer once that turns files
   const { compressions } = other.app.depot.stats()
   await until(() => other.app.depot.stats().compressions > compressions, 'the queue to empty')
   assert.equal(app.depot.stats().compressions, 1)
-  for (let count = 0; count < 50; count++) await gzipped()
+  for (let count = 0; count < 60; count++) await gzipped()
+  await sleep(300)
+  assert.equal(app.depot.stats().compressions, 1, 'the file is too young')
+  letFilesAge(t)
+  await gzipped()
   await until(() => app.depot.stats().compressions === 2, 'the best level')
 })
 
@@ -130,6 +151,7 @@ test('a crawl does not flush a full cache, and files in demand still get in', as
   assert.deepEqual([await isHit('19.bin'), await isHit('25.bin')], [true, false])
   assert.deepEqual([await isHit('25.bin'), await isHit('25.bin')], [false, true])
 
+  letFilesAge(t)
   const gzipped = async () => (await get('/a.txt', { 'accept-encoding': 'gzip' })).headers
   for (let count = 0; count < 40; count++)
     assert.equal((await gzipped())['content-encoding'], 'gzip')

@@ -11,6 +11,8 @@ import type { RedisTier } from './redis-tier.js'
 // What Redis holds for bytes that are not worth compressing.
 const NOT_WORTHWHILE = Buffer.alloc(0)
 const HITS_TO_REFINE = 50
+// A file that has just changed may well change again.
+const AGE_TO_REFINE = 60_000
 const MAX_REMEMBERED_HEADERS = 100
 
 /** Makes each encoding of a cached asset once: quickly at first, then at the best level. */
@@ -33,9 +35,15 @@ export class Compressor {
     const encoding = this.#choose(acceptEncoding)
     if (!encoding || !Buffer.isBuffer(plain.body)) return plain
     encoded[encoding] ??= this.#compress(asset, plain.body, encoding)
-    const trial = this.#onProbation.get(encoded[encoding])
-    if (trial && ++trial.hits === HITS_TO_REFINE) trial.refine()
+    this.#countHit(asset, encoded[encoding])
     return encoded[encoding]
+  }
+
+  #countHit({ stat }: Asset, variant: object): void {
+    const trial = this.#onProbation.get(variant)
+    if (!trial || ++trial.hits < HITS_TO_REFINE || Date.now() - stat.ctimeMs < AGE_TO_REFINE) return
+    this.#onProbation.delete(variant)
+    trial.refine()
   }
 
   #choose(acceptEncoding: string): Encoding | false {
