@@ -218,6 +218,14 @@ for (const [name, install] of Object.entries(keepers)) {
   })
 }
 
+test('a wrapper of all responses may keep a payload that has left the cache', async (t) => {
+  const end = t.mock.method(http.ServerResponse.prototype, 'end')
+  const { get, replace } = await start(t, small)
+  await get('/a.txt')
+  await replace()
+  assert.ok(end.mock.calls[0].arguments[0].equals(small))
+})
+
 test('what inject gave stays whole', async (t) => {
   const { app, replace, memories } = await start(t, small)
   const { rawPayload } = await app.inject('/a.txt')

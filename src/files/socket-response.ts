@@ -1,12 +1,12 @@
-import { ServerResponse } from 'node:http'
+import { OutgoingMessage, ServerResponse } from 'node:http'
 import { Socket } from 'node:net'
 
 /** False for `inject`, HTTP/2, and a response or socket that something has wrapped. */
 export function writesStraightToSocket(to: unknown): to is ServerResponse {
   return (
     to instanceof ServerResponse &&
-    to.write === ServerResponse.prototype.write &&
-    to.end === ServerResponse.prototype.end &&
+    to.write === OutgoingMessage.prototype.write &&
+    to.end === OutgoingMessage.prototype.end &&
     to.socket?.write === Socket.prototype.write &&
     to.socket._writev === Socket.prototype._writev
   )
