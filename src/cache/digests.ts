@@ -2,7 +2,7 @@ import { createHash } from 'node:crypto'
 import type { Stat } from '../options/source.js'
 import { isSameVersion, isSettled } from '../sources/version.js'
 import { memo } from '../support/memo.js'
-import type { MaybePromise } from '../support/steps.js'
+import type { MaybePromise } from '../support/promises.js'
 import type { Asset } from './asset.js'
 
 const MAX_DIGESTS = 10_000

@@ -3,7 +3,7 @@ import type { AssetCache } from '../cache/asset-cache.js'
 import type { RedisTier } from '../cache/redis-tier.js'
 import type { WaitBudget } from '../cache/wait-budget.js'
 import type { Encoding } from '../http/encodings.js'
-import type { MaybePromise } from '../support/steps.js'
+import type { MaybePromise } from '../support/promises.js'
 import { encode, LEVELS, WORTHWHILE_RATIO } from './encoders.js'
 import { runInBackground, runUrgently } from './queue.js'
 

@@ -9,7 +9,7 @@ import type { Stat } from '../options/source.js'
 import { close, isWhole, readOrOpen, streamOf } from '../sources/read.js'
 import { isSameVersion, isSettled } from '../sources/version.js'
 import { memo } from '../support/memo.js'
-import type { MaybePromise } from '../support/steps.js'
+import type { MaybePromise } from '../support/promises.js'
 
 const MAX_VERDICTS = 10_000
 

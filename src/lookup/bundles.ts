@@ -4,7 +4,7 @@ import type { Stat } from '../options/source.js'
 import type { Root } from '../sources/root.js'
 import { errors } from '../support/errors.js'
 import { globMatcher, scanGlob } from '../support/globs.js'
-import { type Steps, wait } from '../support/steps.js'
+import { withAll } from '../support/promises.js'
 import { type FoundFile, foundFile } from './found.js'
 import type { Freshness } from './freshness.js'
 import { Glob } from './glob.js'
@@ -39,26 +39,35 @@ export class Bundles {
   }
 
   /** Throws if a named member is missing. A name that looks like a glob but is a file stays a name. */
-  *checkNamedMembers(): Steps<void> {
-    for (const [name, parts] of this.#parts) {
-      for (const part of parts) {
-        if ('excludes' in part) continue
-        if (yield* this.#member(part.path)) part.globs = undefined
+  checkNamedMembers(): Promise<void> | undefined {
+    const named = [...this.#parts].flatMap(([name, parts]) =>
+      parts.flatMap((part) => ('excludes' in part ? [] : { name, part })),
+    )
+    const lookUps = named.map(({ part }) =>
+      withAll(
+        this.#roots.map((root) => this.#freshness.stat(root, part.path)),
+        (stats) => stats.some((stat) => stat?.kind === 'file'),
+      ),
+    )
+    return withAll(lookUps, (areFiles) => {
+      for (const [index, { name, part }] of named.entries()) {
+        if (areFiles[index]) part.globs = undefined
         else if (!part.globs) throw missingMember(name, part.path)
       }
-    }
+      return undefined
+    })
   }
 
   /** A bundle counts as a file of the first root. */
-  *find(root: Root, path: string): Steps<FoundFile | undefined> {
+  async find(root: Root, path: string): Promise<FoundFile | undefined> {
     const parts = this.#parts.get(path)
     if (!parts || root.name !== this.#roots[0]?.name) return undefined
-    const members = yield* this.#membersOf(path, parts)
+    const members = await this.#membersOf(path, parts)
     return { ...foundFile(root, path, newest(members)), members }
   }
 
   /** A file that is listed twice keeps its first place. */
-  *#membersOf(name: string, parts: Part[]): Steps<FoundFile[]> {
+  async #membersOf(name: string, parts: Part[]): Promise<FoundFile[]> {
     const members = new Map<string, FoundFile>()
     for (const part of parts) {
       if ('excludes' in part) {
@@ -66,9 +75,9 @@ export class Bundles {
         continue
       }
       let paths = part.globs ? [] : [part.path]
-      for (const glob of part.globs ?? []) paths = paths.concat(yield* glob.paths())
+      for (const glob of part.globs ?? []) paths = paths.concat(await glob.paths())
       for (const path of paths.sort()) {
-        const member = yield* this.#member(path)
+        const member = await this.#member(path)
         if (member) members.set(path, member)
         else if (!part.globs) throw missingMember(name, path)
       }
@@ -76,9 +85,9 @@ export class Bundles {
     return [...members.values()]
   }
 
-  *#member(path: string): Steps<FoundFile | undefined> {
+  async #member(path: string): Promise<FoundFile | undefined> {
     for (const root of this.#roots) {
-      const stat = yield* wait(this.#freshness.stat(root, path))
+      const stat = await this.#freshness.stat(root, path)
       if (stat?.kind === 'file') return foundFile(root, path, stat)
     }
     return undefined

@@ -4,7 +4,6 @@ import type { SendSettings, Settings } from '../options/settings.js'
 import type { Stat } from '../options/source.js'
 import type { Root } from '../sources/root.js'
 import { errors } from '../support/errors.js'
-import { type Steps, wait } from '../support/steps.js'
 import type { Bundles } from './bundles.js'
 import { type Found, type FoundFile, foundFile } from './found.js'
 import type { Inspector } from './inspector.js'
@@ -54,16 +53,16 @@ export class Finder {
     return this.#parts.key + path
   }
 
-  *find(query: Query): Steps<Found | undefined> {
+  async find(query: Query): Promise<Found | undefined> {
     const { search, known, sidecars } = this.#parts
-    if (query.search !== search || sidecars) return yield* this.#search(query)
+    if (query.search !== search || sidecars) return this.#search(query)
     const key = this.keyOf(query.path)
-    const remembered = yield* wait(known.get(key, query.turn))
+    const remembered = await known.get(key, query.turn)
     if (remembered) return remembered
     // A folder with no index is missing only to those who do not want to hear of it.
     const missKey = query.wantsSlash ? `${key}\0` : key
     if (known.isMissing(missKey, query.turn)) return undefined
-    const found = yield* this.#search(query)
+    const found = await this.#search(query)
     if (!found) known.setMissing(missKey, query.turn)
     else if (found.kind === 'file' && isFirstChoice(found, query)) known.set(key, found)
     return found
@@ -76,25 +75,25 @@ export class Finder {
   }
 
   /** The plain file or the bundle of exactly this name, if it is served. The path may be unsafe. */
-  *locate(path: string): Steps<FoundFile | undefined> {
+  async locate(path: string): Promise<FoundFile | undefined> {
     const { search, inspector } = this.#parts
     if (refusalOf(path) || (search.dotfiles === 'deny' && inspector.isDotfile(path))) return
-    const found = yield* this.find({ path, search })
+    const found = await this.find({ path, search })
     return found?.kind === 'file' && found.path === path ? found : undefined
   }
 
-  *#search(query: Query): Steps<Found | undefined> {
+  async #search(query: Query): Promise<Found | undefined> {
     const { path, search } = query
     if (this.isOutOfReach(path, search)) return undefined
     const hasSlash = path.endsWith('/')
     let listed: Root | undefined
     for (const root of search.roots) {
-      const found = yield* hasSlash ? this.#index(root, query) : this.#named(root, query)
+      const found = await (hasSlash ? this.#index(root, query) : this.#named(root, query))
       if (found === 'listable') listed ??= root
       else if (found) return found
     }
     if (listed) return { kind: 'listing', root: listed, path: hasSlash ? path : `${path}/` }
-    return yield* this.#listingByName(query)
+    return this.#listingByName(query)
   }
 
   /** Whether the rules on dotfiles and subfolders hide a path. */
@@ -107,25 +106,25 @@ export class Finder {
     return inspector.isTooDeep(roots[0], path)
   }
 
-  *#named(root: Root, query: Query): Steps<Found | 'listable' | undefined> {
+  async #named(root: Root, query: Query): Promise<Found | 'listable' | undefined> {
     const { inspector, list, cleanUrls } = this.#parts
     const { path, search } = query
-    const stat = yield* inspector.stat(root, path)
+    const stat = await inspector.stat(root, path)
     if (stat?.kind !== 'folder') {
-      const file = yield* this.#represent(root, path, stat, query)
-      return file ?? (yield* this.#extended(root, query))
+      const file = await this.#represent(root, path, stat, query)
+      return file ?? (await this.#extended(root, query))
     }
-    if (cleanUrls && !(yield* this.#firstFile(root, `${path}/`, search.index, query))) {
-      const page = yield* this.#extended(root, query)
+    if (cleanUrls && !(await this.#firstFile(root, `${path}/`, search.index, query))) {
+      const page = await this.#extended(root, query)
       if (page || !list) return page
     }
     if (query.wantsSlash) return { kind: 'unslashed', root, path }
     if (typeof list === 'object') return 'listable'
-    const index = yield* this.#firstFile(root, `${path}/`, search.index, query)
-    return index ?? (yield* this.#extended(root, query)) ?? (list ? 'listable' : undefined)
+    const index = await this.#firstFile(root, `${path}/`, search.index, query)
+    return index ?? (await this.#extended(root, query)) ?? (list ? 'listable' : undefined)
   }
 
-  *#extended(root: Root, query: Query): Steps<FoundFile | undefined> {
+  async #extended(root: Root, query: Query): Promise<FoundFile | undefined> {
     const { path, search } = query
     const { cleanUrls } = this.#parts
     if (path === '' || (!cleanUrls && search.extensions.length === 0)) return undefined
@@ -133,46 +132,46 @@ export class Finder {
       ...(cleanUrls ? ['.html'] : []),
       ...(posix.extname(path) ? [] : search.extensions),
     ]
-    return yield* this.#firstFile(root, path, endings, query)
+    return this.#firstFile(root, path, endings, query)
   }
 
-  *#index(root: Root, query: Query): Steps<FoundFile | 'listable' | undefined> {
-    const index = yield* this.#firstFile(root, query.path, query.search.index, query)
+  async #index(root: Root, query: Query): Promise<FoundFile | 'listable' | undefined> {
+    const index = await this.#firstFile(root, query.path, query.search.index, query)
     if (index || !this.#parts.list) return index
-    const folder = yield* this.#parts.inspector.stat(root, query.path.slice(0, -1))
+    const folder = await this.#parts.inspector.stat(root, query.path.slice(0, -1))
     return folder?.kind === 'folder' ? 'listable' : undefined
   }
 
-  *#firstFile(root: Root, stem: string, endings: string[], query: Query) {
+  async #firstFile(root: Root, stem: string, endings: string[], query: Query) {
     for (const ending of endings) {
       const path = stem + ending
       if (this.isOutOfReach(path, query.search)) continue
-      const stat = yield* this.#parts.inspector.stat(root, path)
-      const found = stat?.kind !== 'folder' && (yield* this.#represent(root, path, stat, query))
+      const stat = await this.#parts.inspector.stat(root, path)
+      const found = stat?.kind !== 'folder' && (await this.#represent(root, path, stat, query))
       if (found) return found
     }
     return undefined
   }
 
   /** The bundle of this name, or the best sidecar that the client accepts, or the file itself. */
-  *#represent(root: Root, path: string, stat: Stat | undefined, query: Query) {
+  async #represent(root: Root, path: string, stat: Stat | undefined, query: Query) {
     const { bundles, sidecars } = this.#parts
-    const bundle = bundles && (yield* bundles.find(root, path))
+    const bundle = bundles && (await bundles.find(root, path))
     if (bundle) return bundle
     const file = stat?.kind === 'file' ? foundFile(root, path, stat) : undefined
     // Something that is there but refused must not come back through its sidecar.
     const isSettled = file ? query.wantsRange : stat !== undefined || path === ''
     if (!sidecars || isSettled) return file
-    return (yield* sidecars.find(root, path, file, query.acceptEncoding)) ?? file
+    return (await sidecars.find(root, path, file, query.acceptEncoding)) ?? file
   }
 
-  *#listingByName({ path, search }: Query): Steps<Found | undefined> {
+  async #listingByName({ path, search }: Query): Promise<Found | undefined> {
     const { list, inspector } = this.#parts
     const [root] = search.roots
     const cut = path.lastIndexOf('/')
     if (typeof list !== 'object' || !root || !list.names.includes(path.slice(cut + 1))) return
     const folder = path.slice(0, Math.max(cut, 0))
-    const isFolder = (yield* inspector.stat(root, folder))?.kind === 'folder'
+    const isFolder = (await inspector.stat(root, folder))?.kind === 'folder'
     return isFolder ? { kind: 'listing', root, path: `${folder}/` } : undefined
   }
 }

@@ -6,7 +6,7 @@ import type { Root } from '../sources/root.js'
 import { isSameVersion, type Reading } from '../sources/version.js'
 import { now } from '../support/clock.js'
 import { memo } from '../support/memo.js'
-import { isThenable, type MaybePromise } from '../support/steps.js'
+import { isThenable, type MaybePromise } from '../support/promises.js'
 import { codeOf } from '../support/system-errors.js'
 import type { Warn } from '../support/warnings.js'
 

@@ -2,7 +2,6 @@ import type { Stat } from '../options/source.js'
 import type { Root } from '../sources/root.js'
 import { isSamePlace, isSettled, type Reading } from '../sources/version.js'
 import { globMatcher, scanGlob } from '../support/globs.js'
-import { type Steps, wait } from '../support/steps.js'
 import type { Freshness } from './freshness.js'
 
 interface Result {
@@ -31,41 +30,46 @@ export class Glob {
     this.#depth = rest.includes('**') ? Infinity : rest.split('/').length
   }
 
-  *paths(): Steps<string[]> {
+  async paths(): Promise<string[]> {
     const last = this.#last
-    if (last && (yield* this.#isCurrent(last))) return last.paths
+    if (last && (await this.#isCurrent(last))) return last.paths
     const result: Result = { paths: [], folders: new Map() }
-    yield* this.#walk(this.#start, yield* this.#stat(this.#start), [], result)
+    await this.#walk(this.#start, await this.#stat(this.#start), [], result)
     this.#last = result
     return result.paths
   }
 
-  #stat(path: string): Steps<Stat | undefined> {
-    return wait(this.#freshness.stat(this.#root, path || '/'))
+  async #stat(path: string): Promise<Stat | undefined> {
+    return this.#freshness.stat(this.#root, path || '/')
   }
 
-  *#isCurrent({ folders }: Result): Steps<boolean> {
+  async #isCurrent({ folders }: Result): Promise<boolean> {
     for (const [folder, read] of folders) {
-      const stat = yield* this.#stat(folder)
+      const stat = await this.#stat(folder)
       if (read ? !(stat && this.#freshness.isCurrent(read, stat)) : stat) return false
     }
     return true
   }
 
-  *#walk(folder: string, stat: Stat | undefined, above: Stat[], result: Result): Steps<void> {
+  async #walk(
+    folder: string,
+    stat: Stat | undefined,
+    above: Stat[],
+    result: Result,
+  ): Promise<void> {
     const { source, isFolder } = this.#root
     // Only a disk's folders have a date that tells when a name came or went.
     result.folders.set(folder, stat && { stat, settled: isFolder && isSettled(stat, Date.now()) })
     if (stat?.kind !== 'folder' || above.some((other) => isSamePlace(other, stat))) return
 
-    const listed = yield* wait(source.statAll?.(folder || '/'))
-    for (const name of (yield* wait(source.list?.(folder || '/'))) ?? []) {
+    const listed = await source.statAll?.(folder || '/')
+    for (const name of (await source.list?.(folder || '/')) ?? []) {
       if (name.startsWith('.')) continue
       const path = `${folder}/${name}`
       if (this.#matches(path)) result.paths.push(path)
       if (above.length + 1 >= this.#depth) continue
-      const child = listed?.get(name) ?? (yield* this.#stat(path))
-      if (child?.kind === 'folder') yield* this.#walk(path, child, [...above, stat], result)
+      const child = listed?.get(name) ?? (await this.#stat(path))
+      if (child?.kind === 'folder') await this.#walk(path, child, [...above, stat], result)
     }
   }
 }

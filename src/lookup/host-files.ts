@@ -8,7 +8,7 @@ import { close, isWhole, readOrOpen } from '../sources/read.js'
 import type { Root } from '../sources/root.js'
 import { isSameVersion, type Reading } from '../sources/version.js'
 import { now } from '../support/clock.js'
-import type { MaybePromise } from '../support/steps.js'
+import type { MaybePromise } from '../support/promises.js'
 import type { Warn } from '../support/warnings.js'
 
 // Under the promised second, with room for reading the file.

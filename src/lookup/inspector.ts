@@ -2,7 +2,6 @@ import { isHidden } from '../http/paths.js'
 import type { Settings } from '../options/settings.js'
 import type { Stat } from '../options/source.js'
 import type { Root } from '../sources/root.js'
-import { type Steps, wait } from '../support/steps.js'
 import type { Freshness } from './freshness.js'
 import { isHostFile } from './host-files.js'
 
@@ -27,9 +26,9 @@ export class Inspector {
    * What is at a path. The top folder may be written as ''. Throws for a 403. With `listed`, which
    * is what its folder's listing said, the source is not asked.
    */
-  *stat(root: Root, path: string, listed?: Stat): Steps<Stat | undefined> {
+  async stat(root: Root, path: string, listed?: Stat): Promise<Stat | undefined> {
     if (this.#hidesHostFiles && isHostFile(path)) return { kind: 'other', size: 0 }
-    const stat = listed ?? (yield* wait(this.#freshness.stat(root, path || '/')))
+    const stat = listed ?? (await this.#freshness.stat(root, path || '/'))
     const isClosed = stat?.kind === 'folder' && !this.#subdirs && path.length > 1
     return isClosed ? { ...stat, kind: 'other' } : stat
   }

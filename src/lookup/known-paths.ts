@@ -1,6 +1,6 @@
 import { isSameVersion } from '../sources/version.js'
 import { memo } from '../support/memo.js'
-import { isThenable, type MaybePromise, unawaited } from '../support/steps.js'
+import { isThenable, type MaybePromise, unawaited } from '../support/promises.js'
 import type { FoundFile } from './found.js'
 import type { Freshness } from './freshness.js'
 

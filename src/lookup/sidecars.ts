@@ -1,7 +1,7 @@
 import { acceptedSidecars, SIDECAR_SUFFIXES } from '../http/encodings.js'
 import type { Root } from '../sources/root.js'
 import type { FullStat } from '../sources/version.js'
-import { type MaybePromise, type Steps, wait } from '../support/steps.js'
+import type { MaybePromise } from '../support/promises.js'
 import { type FoundFile, foundFile } from './found.js'
 import type { Inspector } from './inspector.js'
 
@@ -25,20 +25,20 @@ export class Sidecars {
   }
 
   /** The best one that the client accepts and that is not stale. */
-  *find(
+  async find(
     root: Root,
     path: string,
     original: FoundFile | undefined,
     acceptEncoding: string | undefined,
-  ): Steps<FoundFile | undefined> {
+  ): Promise<FoundFile | undefined> {
     for (const encoding of acceptedSidecars(acceptEncoding)) {
       const name = path + SIDECAR_SUFFIXES[encoding]
-      const stat = yield* this.#inspector.stat(root, name)
+      const stat = await this.#inspector.stat(root, name)
       if (stat?.kind !== 'file') continue
       const found = { ...foundFile(root, name, stat), alias: path, sidecar: { encoding, original } }
       if (!original || !isOlder(stat, original.stat)) return found
       const wasCopiedWithIt = (original.stat.mtimeMs ?? 0) - (stat.mtimeMs ?? 0) <= COPY_TIME
-      if ((yield* wait(this.#hasSameContent(found, original))) ?? wasCopiedWithIt) return found
+      if ((await this.#hasSameContent(found, original)) ?? wasCopiedWithIt) return found
     }
     return undefined
   }

@@ -2,7 +2,6 @@ import type { Stat } from '../options/source.js'
 import type { Root } from '../sources/root.js'
 import { isSamePlace } from '../sources/version.js'
 import { endOfTurn } from '../support/clock.js'
-import { run } from '../support/steps.js'
 import { codeOf } from '../support/system-errors.js'
 import type { Inspector } from './inspector.js'
 
@@ -62,7 +61,7 @@ export class Tree {
   /** Nothing also for what may not be read. */
   async stat(path: string, listed?: Stat): Promise<Stat | undefined> {
     try {
-      return await run(this.#inspector.stat(this.#root, path, listed))
+      return await this.#inspector.stat(this.#root, path, listed)
     } catch (error) {
       return unlessForbidden(error)
     }

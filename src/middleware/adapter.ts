@@ -7,7 +7,6 @@ import { type Adapter, ANSWERED, type Encoders, type Response } from '../serve/a
 import { HeaderJournal, type ReplyHead } from '../serve/header-journal.js'
 import { RequestRecord } from '../serve/record.js'
 import { hasClientLeft, whenOver } from '../support/response-end.js'
-import { type Steps, wait } from '../support/steps.js'
 import type { Warn } from '../support/warnings.js'
 import { isPathFault, notFoundError, statusOf } from './errors.js'
 import { NodeRequest } from './request.js'
@@ -61,8 +60,8 @@ export class NodeAdapter implements Adapter {
     return this.#res.writableEnded || (this.#res.headersSent && !this.#cameLate)
   }
 
-  *ask(callback: PerRequest<unknown>): Steps<unknown> {
-    const result = yield* wait(callback(...this.callbackArgs))
+  async ask(callback: PerRequest<unknown>): Promise<unknown> {
+    const result = await callback(...this.callbackArgs)
     return this.isTaken ? ANSWERED : result
   }
 
@@ -86,13 +85,13 @@ export class NodeAdapter implements Adapter {
     else writeBody(this.request.raw, res, body, encodeAs, (error) => this.#abort(error))
   }
 
-  *passOn(headers: Headers, handler: PerRequest<unknown> | undefined): Steps<void> {
+  async passOn(headers: Headers, handler: PerRequest<unknown> | undefined): Promise<void> {
     if (this.isTaken) return
     if (this.#cameLate) return this.#giveUp(undefined, {})
     this.journal.write(handler ? 404 : this.#res.statusCode, headers)
     if (!handler) return this.#giveUp(undefined, headers)
     // Anything but an error or a body is what a handler happened to return, and is passed over.
-    const result = yield* this.ask(handler)
+    const result = await this.ask(handler)
     if (result instanceof Error) throw result
     if (isBody(result)) this.write({ status: this.#res.statusCode, headers: {}, body: result })
   }

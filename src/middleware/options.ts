@@ -12,7 +12,7 @@ import { wrongValue } from '../options/validate.js'
 import { Disk } from '../sources/disk/disk.js'
 import { localFileSystem } from '../sources/disk/file-system.js'
 import { errors } from '../support/errors.js'
-import { isThenable } from '../support/steps.js'
+import { isThenable } from '../support/promises.js'
 import type { Warn } from '../support/warnings.js'
 
 const FASTIFY_ONLY = [

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream'
-import type { MaybePromise } from '../support/steps.js'
+import type { MaybePromise } from '../support/promises.js'
 
 /** What a source has at a path. */
 export interface Stat {

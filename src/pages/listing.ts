@@ -1,7 +1,7 @@
 import type { ListDir, ListFile } from '../options/callbacks.js'
 import type { ListSettings } from '../options/settings.js'
 import { errors } from '../support/errors.js'
-import { unawaited } from '../support/steps.js'
+import { unawaited } from '../support/promises.js'
 import type { Page } from './layout.js'
 
 /** `asked` is the query's `format`, which wins over the configured one. */

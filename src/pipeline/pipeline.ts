@@ -10,7 +10,6 @@ import type { Freshness } from '../lookup/freshness.js'
 import type { HashSettings } from '../options/pipeline.js'
 import type { Root } from '../sources/root.js'
 import { errors } from '../support/errors.js'
-import { run, type Steps, wait } from '../support/steps.js'
 import { readInputs } from './inputs.js'
 import type { Demand, Maker } from './maker.js'
 import { type FileReading, isProduct, type Product } from './recipe.js'
@@ -66,17 +65,15 @@ export class Pipeline {
   }
 
   /** For any file. Nothing means that it has gone. */
-  *assetOf(found: FoundFile, demand: Demand, waiter?: Build): Steps<Asset | undefined> {
+  async assetOf(found: FoundFile, demand: Demand, waiter?: Build): Promise<Asset | undefined> {
     const claimed = this.claim(found)
-    if (claimed) return yield* this.productOf(claimed, demand, waiter)
-    return yield* wait(this.#parts.store.get(found))
+    if (claimed) return this.productOf(claimed, demand, waiter)
+    return this.#parts.store.get(found)
   }
 
   /** For a claimed file. */
-  *productOf(found: FoundFile, demand: Demand, waiter?: Build): Steps<Product | undefined> {
-    return (
-      (yield* this.#current(found, demand)) ?? (yield* wait(this.#share(found, demand, waiter)))
-    )
+  async productOf(found: FoundFile, demand: Demand, waiter?: Build): Promise<Product | undefined> {
+    return (await this.#current(found, demand)) ?? (await this.#share(found, demand, waiter))
   }
 
   /** The bytes of a product that differs for each request. */
@@ -89,13 +86,13 @@ export class Pipeline {
     return asset && isProduct(asset) && asset.recipe.owner === this.#parts.key ? asset : undefined
   }
 
-  *#current(found: FoundFile, { base }: Demand): Steps<Product | undefined> {
+  async #current(found: FoundFile, { base }: Demand): Promise<Product | undefined> {
     const product = this.#held(found)
     if (!product) return undefined
     const { recipe } = product
     if ((recipe.base ?? base) !== base || !this.#isAsRead(found, recipe.own)) return undefined
     for (const [path, files] of recipe.references) {
-      if (!this.#isAsRead(yield* this.#parts.finder.locate(path), files)) return undefined
+      if (!this.#isAsRead(await this.#parts.finder.locate(path), files)) return undefined
     }
     this.#parts.tally.hits++
     return product
@@ -118,7 +115,7 @@ export class Pipeline {
     const earlier = this.#builds.get(key)
     if (earlier) {
       await waitFor(earlier, waiter).catch(() => {})
-      const product = await run(this.#current(found, demand))
+      const product = await this.#current(found, demand)
       if (product) return product
     }
     let build = this.#builds.get(key)
@@ -134,12 +131,12 @@ export class Pipeline {
     const { cache, finder, freshness, digests, hash, maker, tally, onHashed } = this.#parts
     const { purges } = cache
     // Members may have come or gone while this request waited.
-    const found = (seen.members && (await run(finder.locate(seen.path)))) || seen
+    const found = (seen.members && (await finder.locate(seen.path))) || seen
     const inputs = await readInputs(found, freshness)
     const [only] = inputs
     if (!found.members && !only) return undefined
     const previous = this.#held(found)
-    const load = (target: FoundFile) => run(this.assetOf(target, demand, build))
+    const load = (target: FoundFile) => this.assetOf(target, demand, build)
     const product = await maker.make({
       found: only && !found.members ? { ...found, stat: only.stat } : found,
       inputs,
@@ -171,7 +168,7 @@ async function waitFor(build: Build, waiter: Build | undefined): Promise<Product
   }
   waiter.waitsFor = build
   try {
-    return await build.result
+    return build.result
   } finally {
     waiter.waitsFor = undefined
   }

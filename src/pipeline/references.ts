@@ -8,7 +8,7 @@ import type { HashSettings } from '../options/pipeline.js'
 import { close } from '../sources/read.js'
 import { isSettled } from '../sources/version.js'
 import { errors } from '../support/errors.js'
-import { type MaybePromise, run } from '../support/steps.js'
+import type { MaybePromise } from '../support/promises.js'
 import type { Reference } from './compile.js'
 import type { Document } from './document.js'
 import { isProduct, type Link, type Readings } from './recipe.js'
@@ -86,7 +86,7 @@ async function locateTarget(finder: Finder, holder: string, target: string) {
     // Joined as relative paths, so that a step above the root stays in sight and is refused.
     const folder = name.startsWith('/') ? '.' : `.${posix.dirname(holder)}`
     const path = `/${posix.join(folder, name)}`
-    const found = !name.startsWith('//') && (await run(finder.locate(path)))
+    const found = !name.startsWith('//') && (await finder.locate(path))
     if (found) return { found, name }
   }
   return undefined

@@ -6,7 +6,6 @@ import type { CallbackArgs, PerRequest } from '../options/callbacks.js'
 import { type Adapter, ANSWERED, type Encoders, type Response } from '../serve/adapter.js'
 import { HeaderJournal } from '../serve/header-journal.js'
 import { hasClientLeft, whenOver } from '../support/response-end.js'
-import { type Steps, wait } from '../support/steps.js'
 import { codeOf } from '../support/system-errors.js'
 import type { Mount } from './mount.js'
 import { payloadOf } from './payload.js'
@@ -67,11 +66,11 @@ export class FastifyAdapter implements Adapter {
     return this.#state === 'over' || this.#reply.sent
   }
 
-  *ask(callback: PerRequest<unknown>): Steps<unknown> {
+  async ask(callback: PerRequest<unknown>): Promise<unknown> {
     const isWatching = this.#stopWatching !== undefined
     if (!isWatching) this.#watch()
     try {
-      const result = yield* wait(callback(...this.callbackArgs))
+      const result = await callback(...this.callbackArgs)
       return this.isTaken ? ANSWERED : result
     } finally {
       if (!isWatching) this.#unwatch()
@@ -118,7 +117,7 @@ export class FastifyAdapter implements Adapter {
     if (headers) this.journal.write(this.#reply.statusCode, headers)
   }
 
-  *passOn(headers: Headers, handler: PerRequest<unknown> | undefined): Steps<void> {
+  async passOn(headers: Headers, handler: PerRequest<unknown> | undefined): Promise<void> {
     if (this.isTaken) return
     const reply = this.#reply
     // The app's not-found handler may count on a type of HTML that was set for a page.
@@ -126,7 +125,7 @@ export class FastifyAdapter implements Adapter {
     this.journal.dropFileHeaders(isHtml ? ['cache-control', 'content-type'] : ['cache-control'])
     this.journal.write(handler ? 404 : reply.statusCode, headers)
     // As for a route's handler, what it returns is sent.
-    const result = handler && (yield* this.ask(handler))
+    const result = handler && (await this.ask(handler))
     if (result === ANSWERED) return
     this.#unwatch()
     if (!handler) reply.callNotFound()

@@ -2,7 +2,6 @@ import type { Algorithm } from '../cache/digests.js'
 import { toInertBase, toInertUrl, withHash } from '../http/hashed-names.js'
 import { digestOf, missingReference } from '../pipeline/references.js'
 import { errors } from '../support/errors.js'
-import { run } from '../support/steps.js'
 import type { Mount } from './mount.js'
 import { hasParameters } from './routing.js'
 
@@ -44,7 +43,7 @@ async function targetOf(mounts: Mount[], name: string, method: string) {
     ...mounts.filter((mount) => !serving.includes(mount)).map((mount) => ({ mount, path })),
   ]
   for (const { mount, path } of candidates) {
-    const found = await run(mount.site.docroots.fixed.finder.locate(path))
+    const found = await mount.site.docroots.fixed.finder.locate(path)
     if (found) return { mount, found, subject }
   }
   if (mounts.some(({ site }) => site.settings.chooseRoot)) {

@@ -1,6 +1,6 @@
 import { type FoundFile, foundFile } from '../lookup/found.js'
 import type { Root } from '../sources/root.js'
-import { isThenable, type Steps, wait } from '../support/steps.js'
+import { isThenable } from '../support/promises.js'
 import type { Releases } from './releases.js'
 
 /** The files of other releases, in the form that the rest of the engine knows files in. */
@@ -22,9 +22,9 @@ export class KeptFiles {
   }
 
   /** `alias` is the path that access rules and callbacks are to know it by. */
-  *find(path: string, alias?: string): Steps<FoundFile | undefined> {
+  async find(path: string, alias?: string): Promise<FoundFile | undefined> {
     if (this.#isIgnored(alias ?? path)) return undefined
-    const stat = yield* wait(this.root.source.stat(path))
+    const stat = await this.root.source.stat(path)
     return stat && { ...foundFile(this.root, path, stat), alias }
   }
 

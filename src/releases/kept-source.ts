@@ -1,7 +1,7 @@
 import type { Source, Stat } from '../options/source.js'
 import { stayAliveFor, withinSteps } from '../support/clock.js'
 import { memo } from '../support/memo.js'
-import type { MaybePromise } from '../support/steps.js'
+import type { MaybePromise } from '../support/promises.js'
 import type { Catalog, Report } from './catalog.js'
 import { isContentOf } from './copier.js'
 import { blobKey, isFilePath, type KeptFile } from './format.js'

@@ -1,5 +1,5 @@
 import { now, pause, stayAliveFor, withinSteps } from '../support/clock.js'
-import type { MaybePromise } from '../support/steps.js'
+import type { MaybePromise } from '../support/promises.js'
 import type { Report } from './catalog.js'
 
 /** The longest that a miss waits for the store, and only until the store is known to be slow. */

@@ -1,7 +1,7 @@
 import { originalOfSidecar } from '../http/encodings.js'
 import type { Source } from '../options/source.js'
 import { now, repeat, stayAliveFor, within } from '../support/clock.js'
-import type { MaybePromise } from '../support/steps.js'
+import type { MaybePromise } from '../support/promises.js'
 import { Catalog } from './catalog.js'
 import type { ReleaseFile } from './copier.js'
 import { isFilePath, isKeptFile } from './format.js'

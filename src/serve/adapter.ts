@@ -3,7 +3,6 @@ import type { Readable } from 'node:stream'
 import type { Encoding } from '../http/encodings.js'
 import type { Headers } from '../http/headers.js'
 import type { CallbackArgs, PerRequest } from '../options/callbacks.js'
-import type { Steps } from '../support/steps.js'
 import type { HeaderJournal } from './header-journal.js'
 import type { RequestRecord } from './record.js'
 
@@ -60,13 +59,13 @@ export interface Adapter {
   readonly isTaken: boolean
 
   /** Runs a callback that may answer the request itself. Gives its result, or `ANSWERED`. */
-  ask(callback: PerRequest<unknown>): Steps<unknown>
+  ask(callback: PerRequest<unknown>): Promise<unknown>
   /** Calls back when the response is out, or the client has left. */
   whenOver(callback: () => void): void
 
   write(response: Response): void
   /** Leaves a miss to the user's `notFound` handler, or without one to the app. */
-  passOn(headers: Headers, handler: PerRequest<unknown> | undefined): Steps<void>
+  passOn(headers: Headers, handler: PerRequest<unknown> | undefined): Promise<void>
   /** Takes back all that was written, and hands the error to the app. It never throws. */
   fail(error: Error, headers?: Headers): void
 }

@@ -9,7 +9,6 @@ import { readListing } from '../pages/entries.js'
 import type { Page } from '../pages/layout.js'
 import { renderListing } from '../pages/listing.js'
 import type { Root } from '../sources/root.js'
-import { run } from '../support/steps.js'
 import type { Adapter, Request, Response } from './adapter.js'
 import type { Describer } from './describe/describer.js'
 import type { Listing } from './resolve/outcome.js'
@@ -53,7 +52,7 @@ function read(listing: Listing, root: Root, { folder, base }: Place, extended: b
   const { docroot, search, access } = listing
   const isVisible = async ({ path, stat }: Entry) => {
     const target = stat.kind === 'folder' ? `${path}/` : path
-    return access.isRoutedHere(target) && (await run(access.allows(target, root)))
+    return access.isRoutedHere(target) && (await access.allows(target, root))
   }
   const tree = docroot.tree(root, search.dotfiles === 'allow')
   return readListing(tree, { folder, base, extended, isVisible })
@@ -70,7 +69,7 @@ async function autoPage(
   for (const root of listing.search.roots) {
     const folder = await listing.docroot.tree(root).stat(place.folder.slice(0, -1))
     if (folder?.kind !== 'folder') continue
-    if (!(await run(listing.access.allows(place.folder, root)))) continue
+    if (!(await listing.access.allows(place.folder, root))) continue
     const { dirs, files } = await read(listing, root, place, false)
     for (const entry of dirs.concat(files)) {
       if (!byName.has(entry.name)) byName.set(entry.name, entry)

@@ -1,13 +1,11 @@
 import { posix } from 'node:path'
 import type { Asset } from '../cache/asset.js'
-import { type Digests, MAX_HASHED_SIZE } from '../cache/digests.js'
+import type { Digests } from '../cache/digests.js'
 import { WaitBudget } from '../cache/wait-budget.js'
 import { toInertBase, withHashOf } from '../http/hashed-names.js'
 import { encodeUrlPath, splitUrl } from '../http/url.js'
 import { type FoundFile, publicPathOf } from '../lookup/found.js'
-import { isProduct } from '../pipeline/recipe.js'
 import { close } from '../sources/read.js'
-import { type Steps, wait } from '../support/steps.js'
 import type { Adapter } from './adapter.js'
 import type { FileChoice } from './resolve/outcome.js'
 
@@ -36,9 +34,9 @@ export class Loader {
   }
 
   /** Nothing means that the file has gone since it was found, and that no other release has it. */
-  *load(choice: FileChoice, caller: Caller): Steps<Loaded | undefined> {
+  async load(choice: FileChoice, caller: Caller): Promise<Loaded | undefined> {
     const budget = new WaitBudget()
-    const version = (yield* this.#chosen(choice, caller, budget)) ?? (yield* keptVersion(choice))
+    const version = (await this.#chosen(choice, caller, budget)) ?? (await keptVersion(choice))
     if (!version) return undefined
     const { found, asset } = version
     closeWhenOver(asset, caller)
@@ -49,14 +47,21 @@ export class Loader {
       isHashCurrent: undefined,
       isFingerprinted: false,
     }
-    if (choice.hash) return yield* this.#withHash(loaded, choice.hash, choice, caller)
-    if (choice.docroot.fingerprints) {
-      loaded.isFingerprinted = yield* this.#isFingerprinted(loaded, choice, caller)
+    if (choice.hash) return this.#withHash(loaded, choice.hash, choice, caller)
+    const { docroot, asked } = choice
+    const path = publicPathOf(found)
+    // The URL is what a browser keeps, so the hash has to be in that.
+    if (docroot.fingerprints && (asked === path || endsWithNameOf(caller.request.url, path))) {
+      loaded.isFingerprinted = await docroot.isImmutable(found, asset)
     }
     return loaded
   }
 
-  *#chosen(choice: FileChoice, caller: Caller, budget: WaitBudget): Steps<Version | undefined> {
+  async #chosen(
+    choice: FileChoice,
+    caller: Caller,
+    budget: WaitBudget,
+  ): Promise<Version | undefined> {
     const { docroot, hash } = choice
     const original = choice.found.sidecar?.original ?? choice.found
     // Nothing proves that a sidecar holds the bytes that a hash names.
@@ -66,69 +71,49 @@ export class Loader {
     const claimed = docroot.pipeline?.claim(original)
     if (docroot.pipeline && claimed) {
       const demand = { base: toInertBase(caller.base), args: caller.callbackArgs, budget }
-      const product = yield* docroot.pipeline.productOf(claimed, demand)
+      const product = await docroot.pipeline.productOf(claimed, demand)
       if (!product) return undefined
       if (!(product.recipe.isUntouched && found.sidecar)) {
         found = original
         asset = product.recipe.isPerRequest
-          ? yield* wait(docroot.pipeline.render(claimed, product, demand))
+          ? await docroot.pipeline.render(claimed, product, demand)
           : product
       }
     }
-    asset ??= yield* wait(docroot.store.get(found))
+    asset ??= await docroot.store.get(found)
     return asset && { found, asset }
   }
 
   /** Judges the hash by the very bytes that are to go out. An older one may name kept bytes. */
-  *#withHash(loaded: Loaded, hash: string, choice: FileChoice, caller: Caller): Steps<Loaded> {
+  async #withHash(
+    loaded: Loaded,
+    hash: string,
+    choice: FileChoice,
+    caller: Caller,
+  ): Promise<Loaded> {
     const { found, asset } = loaded
     const isHashable = !found.sidecar && !asset.isPrivate
-    if (isHashable && (yield* wait(this.#digests.of(asset, 'sha256'))).startsWith(hash)) {
-      if (isOwn(found, choice)) choice.docroot.publisher?.noticeHashed(found.path)
+    if (isHashable && (await this.#digests.of(asset, 'sha256')).startsWith(hash)) {
+      if (choice.docroot.owns(found)) choice.docroot.publisher?.noticeHashed(found.path)
       return { ...loaded, isHashCurrent: true }
     }
-    const old = yield* keptVersion(choice)
+    const old = await keptVersion(choice)
     if (!old) return { ...loaded, isHashCurrent: false }
     closeWhenOver(old.asset, caller)
     return { ...loaded, ...old, isHashCurrent: true }
   }
-
-  *#isFingerprinted({ found, asset }: Loaded, choice: FileChoice, caller: Caller): Steps<boolean> {
-    const { fingerprints, kept, publisher } = choice.docroot
-    const path = publicPathOf(found)
-    // The URL is what a browser keeps, so the hash has to be in that.
-    if (!fingerprints || (choice.asked !== path && !endsWithNameOf(caller.request.url, path)))
-      return false
-    if (found.root === kept?.root) return !fingerprints.hasChanged(path)
-    // A template's data can change while the name stays.
-    if (asset.isPrivate || (isProduct(asset) && !asset.recipe.isFixedText)) return false
-    if (!isOwn(found, choice) || !(yield* wait(fingerprints.has(path)))) return false
-    publisher?.noticeFingerprinted(path)
-
-    const { body, etag, size } = asset
-    const isCheap = size <= MAX_HASHED_SIZE && found.root.isFolder
-    const content = Buffer.isBuffer(body)
-      ? etag
-      : isCheap && (yield* wait(this.#digests.of(asset, 'sha256')))
-    return fingerprints.keepsItsBytes(found.path, path, content || String(size))
-  }
 }
 
 /** What another release has under the name that was asked for. Access to that is already granted. */
-function* keptVersion(choice: FileChoice): Steps<Version | undefined> {
+async function keptVersion(choice: FileChoice): Promise<Version | undefined> {
   const { kept, store, fingerprints } = choice.docroot
-  if (!kept || !isOwn(choice.found, choice)) return undefined
+  if (!kept || !choice.docroot.owns(choice.found)) return undefined
   const path = publicPathOf(choice.found)
   const found = choice.hash
-    ? yield* kept.find(withHashOf(path, choice.hash), path)
-    : fingerprints?.mayHaveHad(path) && (yield* kept.find(path))
-  const asset = found && (yield* wait(store.get(found)))
+    ? await kept.find(withHashOf(path, choice.hash), path)
+    : fingerprints?.mayHaveHad(path) && (await kept.find(path))
+  const asset = found && (await store.get(found))
   return found && asset ? { found, asset } : undefined
-}
-
-/** Whether a file is in one of the registration's roots, and not kept or in a root of `sendFile`'s. */
-function isOwn({ root }: FoundFile, { docroot }: FileChoice): boolean {
-  return docroot.search.roots.some(({ name }) => name === root.name)
 }
 
 function closeWhenOver({ body }: Asset, caller: Caller): void {

@@ -6,7 +6,6 @@ import { withVary } from '../http/vary.js'
 import { errorPageFor } from '../pages/error-page.js'
 import type { Root } from '../sources/root.js'
 import { errors } from '../support/errors.js'
-import type { Steps } from '../support/steps.js'
 import type { Adapter } from './adapter.js'
 import type { Description } from './describe/description.js'
 import type { Miss, Redirect } from './resolve/outcome.js'
@@ -72,7 +71,7 @@ export function sendRedirect({ status, location }: Redirect, adapter: Adapter): 
   adapter.write({ status, headers: { location, 'content-length': '0' }, body: undefined })
 }
 
-export function* sendMiss(miss: Miss, errorPages: boolean, adapter: Adapter): Steps<void> {
+export async function sendMiss(miss: Miss, errorPages: boolean, adapter: Adapter): Promise<void> {
   const mayGetPage = errorPages && !miss.handler
   const vary = mayGetPage ? [...miss.vary, 'accept'] : miss.vary
   const headers: Headers = {}
@@ -80,7 +79,7 @@ export function* sendMiss(miss: Miss, errorPages: boolean, adapter: Adapter): St
   if (miss.mayAppear)
     headers['cache-control'] = revalidated(textOf(adapter.journal.preset['cache-control']))
   const page = mayGetPage && errorPageFor(adapter.request.headers, 404)
-  if (!page) return yield* adapter.passOn(headers, miss.handler)
+  if (!page) return adapter.passOn(headers, miss.handler)
   adapter.journal.dropFileHeaders(['cache-control'])
   adapter.write({ status: 404, headers: { ...headers, ...page.headers }, body: page.body })
 }

@@ -2,7 +2,6 @@ import { answer } from '../http/answer.js'
 import type { Docroot } from '../site/docroot.js'
 import type { Site } from '../site/site.js'
 import { endOfTurn } from '../support/clock.js'
-import { isThenable, run, type Steps, wait } from '../support/steps.js'
 import { toError } from '../support/system-errors.js'
 import type { Adapter } from './adapter.js'
 import { DeltaOffers } from './describe/delta-offers.js'
@@ -26,40 +25,37 @@ export function createServe(site: Site): Serve {
   const offers =
     deltas && new DeltaOffers(deltas, settings.hash, settings.releases?.sharesDeltas === true)
 
-  function* serve(targetIn: TargetIn, adapter: Adapter): Steps<void> {
+  async function serve(targetIn: TargetIn, adapter: Adapter): Promise<void> {
     const docroot = settings.chooseRoot
-      ? yield* docroots.of(adapter.callbackArgs[0])
+      ? await docroots.of(adapter.callbackArgs[0])
       : docroots.fixed
     const resolution = new Resolution(settings, turns, targetIn(docroot), adapter)
-    let outcome = yield* resolution.outcome()
+    let outcome = await resolution.outcome()
 
     while (outcome.kind === 'file') {
-      const loaded = yield* loader.load(outcome, adapter)
+      const loaded = await loader.load(outcome, adapter)
       if (adapter.isTaken) return
       if (loaded) {
-        const description = yield* wait(describer.describe(loaded, outcome, adapter))
-        if (offers) yield* offers.apply(description, loaded, outcome, adapter)
+        const description = await describer.describe(loaded, outcome, adapter)
+        if (offers) await offers.apply(description, loaded, outcome, adapter)
         const decision = answer(description.conditions, description.representation)
         if (docroot.kept) countForReleases(tally, decision, description, docroot.kept.root, adapter)
         return sendFile(decision, description, adapter)
       }
-      outcome = yield* resolution.fallBack(outcome)
+      outcome = await resolution.fallBack(outcome)
     }
 
-    if (outcome.kind === 'listing') adapter.write(yield* wait(lister.list(outcome, adapter)))
+    if (outcome.kind === 'listing') adapter.write(await lister.list(outcome, adapter))
     else if (outcome.kind === 'redirect') sendRedirect(outcome, adapter)
     else if (outcome.kind === 'refusal') adapter.fail(outcome.error)
-    else if (outcome.kind === 'miss') yield* sendMiss(outcome, settings.errorPages, adapter)
+    else if (outcome.kind === 'miss') await sendMiss(outcome, settings.errorPages, adapter)
   }
 
   return (targetIn, adapter) => {
-    const fail = (thrown: unknown) => adapter.fail(toError(thrown))
-    try {
-      const serving = run(serve(targetIn, adapter))
-      if (isThenable(serving)) serving.catch(fail)
-    } catch (thrown) {
+    serve(targetIn, adapter).catch(async (thrown) => {
       // Like every answer it waits for the caller to return, who may yet send something else.
-      void endOfTurn().then(() => fail(thrown))
-    }
+      await endOfTurn()
+      adapter.fail(toError(thrown))
+    })
   }
 }

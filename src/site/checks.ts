@@ -4,7 +4,7 @@ import type { Settings } from '../options/settings.js'
 import type { Root } from '../sources/root.js'
 import { errors } from '../support/errors.js'
 import { scanGlob } from '../support/globs.js'
-import { type Steps, wait } from '../support/steps.js'
+import type { MaybePromise } from '../support/promises.js'
 import { codeOf } from '../support/system-errors.js'
 import type { Warn } from '../support/warnings.js'
 import type { Docroot } from './docroot.js'
@@ -51,40 +51,49 @@ function refuseAny(options: Record<string, unknown>, reason: string): void {
   if (name) throw new errors.FST_STATIC_INVALID_OPTION(name, reason)
 }
 
-/** Looks at start for what the options name. What a build may still write gets only a warning. */
-export function* checkDocroot(docroot: Docroot, options: Options, warn: Warn): Steps<void> {
+/**
+ * Looks at start for what the options name. What a build may still write gets only a warning. It
+ * throws at once for a local disk, since the middleware's caller has no promise to wait for.
+ */
+export function checkDocroot(docroot: Docroot, options: Options, warn: Warn): MaybePromise<void> {
   const { roots, extensions } = docroot.search
-  for (const { source, given } of roots.filter(({ isFolder }) => isFolder)) {
-    const stat = yield* wait(source.stat('/'))
+  const folders = roots.filter(({ isFolder }) => isFolder)
+  for (const { source, given } of folders) {
+    const stat = source.stat('/')
     if (!stat) warn(`"root" path "${given}" must exist`)
-    else if (stat.kind !== 'folder') {
+    else if ('kind' in stat && stat.kind !== 'folder') {
       throw invalidRoot(`must be a directory, got ${JSON.stringify(given)}`)
     }
   }
-  // Other sources may be slow or away at start, and a function's roots are not known yet.
-  const isAtHand = roots.length > 0 && roots.every(({ isFolder }) => isFolder)
+  if (roots.length === 0) return
+  // Other sources may be slow or away at start.
+  if (folders.length < roots.length) return checkBundlesIfReachable(docroot)
   const sidecars = options.preCompressed ? Object.values(SIDECAR_SUFFIXES) : []
   for (const option of ['spa', 'notFound'] as const) {
     const path = options[option]
-    if (!isAtHand || typeof path !== 'string' || options.bundles.has(path)) continue
+    if (typeof path !== 'string' || options.bundles.has(path)) continue
     const names = ['', ...extensions, ...sidecars].map((ending) => path + ending)
-    if (yield* mayHaveAny(roots, names)) continue
+    if (mayHaveAny(folders, names)) continue
     warn(`"${option}" names ${JSON.stringify(path)}, which is not below the root`)
   }
+  return docroot.bundles?.checkNamedMembers()
+}
+
+function checkBundlesIfReachable({ bundles }: Docroot): MaybePromise<void> {
+  const unlessAway = (error: unknown) => {
+    if (codeOf(error) === 'FST_DEPOT_BAD_BUNDLE') throw error
+  }
   try {
-    if (docroot.bundles && roots.length > 0) yield* docroot.bundles.checkNamedMembers()
+    return bundles?.checkNamedMembers()?.catch(unlessAway)
   } catch (error) {
-    if (isAtHand || codeOf(error) === 'FST_DEPOT_BAD_BUNDLE') throw error
+    unlessAway(error)
   }
 }
 
-/** It asks the sources, not the finder, which might remember the absence. */
-function* mayHaveAny(roots: Root[], paths: string[]): Steps<boolean> {
+/** It asks the folders, not the finder, which might remember the absence. */
+function mayHaveAny(folders: Root[], paths: string[]): boolean {
   try {
-    for (const { source } of roots) {
-      for (const path of paths) if (yield* wait(source.stat(path))) return true
-    }
-    return false
+    return folders.some(({ source }) => paths.some((path) => source.stat(path)))
   } catch {
     // The request that needs the file reports the fault.
     return true

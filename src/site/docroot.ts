@@ -1,12 +1,12 @@
 import type { Asset } from '../cache/asset.js'
 import type { AssetCache } from '../cache/asset-cache.js'
-import type { Digests } from '../cache/digests.js'
+import { type Digests, MAX_HASHED_SIZE } from '../cache/digests.js'
 import type { Store, Tally } from '../cache/store.js'
 import { splitHash, toInertBase } from '../http/hashed-names.js'
 import { Bundles } from '../lookup/bundles.js'
 import { Finder, type Search } from '../lookup/finder.js'
 import { Fingerprints } from '../lookup/fingerprints/fingerprints.js'
-import type { FoundFile } from '../lookup/found.js'
+import { type FoundFile, publicPathOf } from '../lookup/found.js'
 import type { Freshness } from '../lookup/freshness.js'
 import { HostFiles } from '../lookup/host-files.js'
 import { Inspector } from '../lookup/inspector.js'
@@ -18,11 +18,12 @@ import type { Settings } from '../options/settings.js'
 import { awaitsRequest, isTemplate } from '../pipeline/document.js'
 import type { Maker } from '../pipeline/maker.js'
 import { Pipeline } from '../pipeline/pipeline.js'
+import { isProduct } from '../pipeline/recipe.js'
 import { KeptFiles } from '../releases/kept-files.js'
 import type { Releases } from '../releases/releases.js'
 import type { Root } from '../sources/root.js'
 import { globMatcher } from '../support/globs.js'
-import { run } from '../support/steps.js'
+import { andThen, type MaybePromise } from '../support/promises.js'
 import type { Warn } from '../support/warnings.js'
 import { Publisher, type PublisherParts } from './publisher.js'
 import { ContentReader } from './release-files.js'
@@ -78,6 +79,7 @@ export class Docroot {
   readonly kept: KeptFiles | undefined
   readonly publisher: Publisher | undefined
   readonly #inspector: Inspector
+  readonly #digests: Digests
   readonly #releases: Releases | undefined
   readonly #hash: DocrootOptions['hash']
   /** The URL path of the root, for work that no request asks for. */
@@ -90,6 +92,7 @@ export class Docroot {
     this.search = search
     this.store = store
     this.#inspector = inspector
+    this.#digests = digests
 
     const bundles =
       options.bundles.size > 0
@@ -131,7 +134,36 @@ export class Docroot {
   /** What is served for a file, where no request asks for it. Nothing means that it has gone. */
   async assetOf(found: FoundFile, base: string): Promise<Asset | undefined> {
     if (!this.pipeline) return this.store.get(found)
-    return run(this.pipeline.assetOf(found, { base: toInertBase(base) }))
+    return this.pipeline.assetOf(found, { base: toInertBase(base) })
+  }
+
+  /**
+   * Whether a file has a bundler's hash in its name, and so will never have other bytes. Each request
+   * for the file asks, so the usual answer takes no promise.
+   */
+  isImmutable(found: FoundFile, asset: Asset): MaybePromise<boolean> {
+    const { fingerprints, kept, publisher } = this
+    const path = publicPathOf(found)
+    if (!fingerprints) return false
+    if (found.root === kept?.root) return !fingerprints.hasChanged(path)
+    // A template's data can change while the name stays.
+    if (asset.isPrivate || (isProduct(asset) && !asset.recipe.isFixedText)) return false
+    if (!this.owns(found)) return false
+    return andThen(fingerprints.has(path), (isFingerprinted) => {
+      if (!isFingerprinted) return false
+      publisher?.noticeFingerprinted(path)
+      const { body, etag, size } = asset
+      const isCheap = size <= MAX_HASHED_SIZE && found.root.isFolder
+      const content = Buffer.isBuffer(body) ? etag : isCheap && this.#digests.of(asset, 'sha256')
+      return andThen(content, (text) =>
+        fingerprints.keepsItsBytes(found.path, path, text || String(size)),
+      )
+    })
+  }
+
+  /** Whether a file is in one of these roots, and not kept or in a root of `sendFile`'s. */
+  owns({ root }: FoundFile): boolean {
+    return this.search.roots.some(({ name }) => name === root.name)
   }
 
   /** A file that `hash` has named is withdrawn by its real name too, in all its versions. */
@@ -156,7 +188,7 @@ export class Docroot {
       contents: new ContentReader(
         (found) => this.pipeline?.claim(found) && this.assetOf(found, this.#base),
       ),
-      locate: async (path) => run(this.finder.locate(path)),
+      locate: async (path) => this.finder.locate(path),
       mayRefer: (path) => isTemplate(path, options) && !awaitsRequest(path, options),
     })
   }

@@ -6,7 +6,6 @@ import type { SendSettings, Settings } from '../options/settings.js'
 import { Releases } from '../releases/releases.js'
 import type { Store } from '../releases/store.js'
 import type { Root, RootOpener } from '../sources/root.js'
-import { type Steps, wait } from '../support/steps.js'
 import { withoutRepeats } from '../support/warnings.js'
 import { type CheckedOptions, refuseUnsupported } from './checks.js'
 import { Docroot, type DocrootOptions, type SharedParts } from './docroot.js'
@@ -60,9 +59,9 @@ export class Docroots {
     return this.fixed.start(base)
   }
 
-  *of(request: FastifyRequest): Steps<Docroot> {
+  async of(request: FastifyRequest): Promise<Docroot> {
     const { chooseRoot, releases } = this.#options
-    const given = toChosenOptions(chooseRoot && (yield* wait(chooseRoot(request))))
+    const given = toChosenOptions(chooseRoot && (await chooseRoot(request)))
     if (given.length === 0) return this.fixed
     const names = given.map((root) => this.#opener.open(root).name).join('\0')
     let docroot = this.#chosen.get(names)

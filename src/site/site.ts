@@ -20,7 +20,7 @@ import { type FileSystem, localFileSystem, remoteFileSystem } from '../sources/d
 import { RootOpener } from '../sources/root.js'
 import { within } from '../support/clock.js'
 import { errors } from '../support/errors.js'
-import { type MaybePromise, run, unawaited } from '../support/steps.js'
+import { type MaybePromise, unawaited } from '../support/promises.js'
 import type { Warn } from '../support/warnings.js'
 import { checkDocroot } from './checks.js'
 import type { SharedParts } from './docroot.js'
@@ -68,7 +68,7 @@ export class Site {
       this.docroots = docroots
       this.turns = new Turns(shared.known)
       // `start` reports a failure, but may be called after it.
-      this.#checked = unawaited(run(checkDocroot(docroots.fixed, settings, warn)), () => {})
+      this.#checked = unawaited(checkDocroot(docroots.fixed, settings, warn), () => {})
     } catch (error) {
       this.#redis?.close()
       void docroots?.close()

@@ -2,7 +2,7 @@ import type { Asset } from '../../cache/asset.js'
 import type { AssetCache } from '../../cache/asset-cache.js'
 import { chooseEncoding } from '../../http/negotiate.js'
 import { within, withinSteps } from '../../support/clock.js'
-import type { MaybePromise } from '../../support/steps.js'
+import type { MaybePromise } from '../../support/promises.js'
 import type { Warn } from '../../support/warnings.js'
 import { type DeltaCodec, type DeltaEncoding, loadDeltaCodec, MAX_DELTA_INPUT } from './codec.js'
 

@@ -19,7 +19,6 @@ import type { HashSettings } from '../../options/pipeline.js'
 import { Families, type Family } from '../../releases/families.js'
 import type { Docroot } from '../../site/docroot.js'
 import { close, readSlice } from '../../sources/read.js'
-import { type Steps, wait } from '../../support/steps.js'
 import type { Adapter } from '../adapter.js'
 import type { Loaded } from '../load.js'
 import type { FileChoice } from '../resolve/outcome.js'
@@ -47,12 +46,12 @@ export class DeltaOffers {
   }
 
   /** Adds the offer to an ordinary description, and puts a delta in its body if that is smaller. */
-  *apply(
+  async apply(
     description: Description,
     loaded: Loaded,
     { docroot, hash }: FileChoice,
     caller: Caller,
-  ): Steps<void> {
+  ): Promise<void> {
     if (description.status !== 200 || !this.#mayBeDictionary(loaded)) return
     const realPath = publicPathOf(loaded.found)
     const path = hash ? withHashOf(realPath, hash) : realPath
@@ -67,9 +66,9 @@ export class DeltaOffers {
     if (!sha256 || !mayGetDelta(headers, description, caller)) return
     const encoding = this.#deltas.chooseEncoding(acceptedEncodings(headers) ?? '')
     const dictionary = encoding && this.#findDictionary(sha256, family, docroot)
-    const asset = dictionary && (yield* plainAssetOf(loaded, description, docroot))
+    const asset = dictionary && (await plainAssetOf(loaded, description, docroot))
     if (!asset) return
-    const delta = yield* wait(this.#deltas.deltaOf(asset, dictionary, encoding))
+    const delta = await this.#deltas.deltaOf(asset, dictionary, encoding)
     if (!delta || delta.length >= description.representation.size) return
     const etag = asset.etag && weakTagFor(asset.etag, `${encoding}-${sha256.slice(0, 16)}`)
     putDelta(description, delta, encoding, etag)
@@ -113,16 +112,16 @@ function mayGetDelta(request: IncomingHttpHeaders, ordinary: Description, caller
 }
 
 /** The file's bytes in memory, as the browser has them once it has decoded the answer. */
-function* plainAssetOf(
+async function plainAssetOf(
   { found, asset }: Loaded,
   { body, representation }: Description,
   { store }: Holder,
-): Steps<Asset | undefined> {
+): Promise<Asset | undefined> {
   if (!found.sidecar) {
     const isLabelledByApp = representation.encoding !== undefined && body === asset.body
     return isLabelledByApp ? undefined : asset
   }
-  const original = found.sidecar.original && (yield* wait(store.get(found.sidecar.original)))
+  const original = found.sidecar.original && (await store.get(found.sidecar.original))
   return !original || Buffer.isBuffer(original.body) ? original : void close(original.body)
 }
 

@@ -8,7 +8,7 @@ import { type HeaderSettings, isDelay, type Rule } from '../../options/header-ru
 import type { Settings } from '../../options/settings.js'
 import { toStats } from '../../sources/stats.js'
 import { memo } from '../../support/memo.js'
-import { unawaited } from '../../support/steps.js'
+import { unawaited } from '../../support/promises.js'
 import type { Warn } from '../../support/warnings.js'
 import type { Loaded } from '../load.js'
 import type { FileChoice } from '../resolve/outcome.js'

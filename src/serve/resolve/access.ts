@@ -3,7 +3,7 @@ import { type Found, publicPathOf } from '../../lookup/found.js'
 import type { CallbackArgs } from '../../options/callbacks.js'
 import type { Settings } from '../../options/settings.js'
 import type { Root } from '../../sources/root.js'
-import { isThenable, type MaybePromise, type Steps, unawaited, wait } from '../../support/steps.js'
+import { isThenable, type MaybePromise, unawaited } from '../../support/promises.js'
 import type { Target } from './target.js'
 
 /** The app's say on which paths one request may reach: its other routes, and `allowedPath`. */
@@ -40,10 +40,10 @@ export class Access {
     return this.#target.url?.isRoutedHere(path) ?? true
   }
 
-  allows(path: string, root: Root): Steps<boolean> {
+  async allows(path: string, root: Root): Promise<boolean> {
     const early = this.#early
     this.#early = undefined
-    return wait(early ? early.verdict : this.#ask(path, root))
+    return early ? early.verdict : this.#ask(path, root)
   }
 
   #ask(path: string, root: Root): MaybePromise<boolean> {
@@ -53,14 +53,14 @@ export class Access {
   }
 
   /** For what a path led to, once `allows` has passed that path in the first root. */
-  *allowsFound(path: string, found: Found, roots: Root[]): Steps<boolean> {
+  async allowsFound(path: string, found: Found, roots: Root[]): Promise<boolean> {
     const chosen = publicPathOf(found)
     if (chosen !== path && !this.isRoutedHere(chosen)) return false
     if (!this.#allowedPath) return true
     for (const root of roots.slice(1, roots.indexOf(found.root) + 1)) {
-      if (!(yield* this.allows(path, root))) return false
+      if (!(await this.allows(path, root))) return false
     }
-    if (skipsSlash(path, chosen) && !(yield* this.allows(`${path}/`, found.root))) return false
-    return chosen === path || (yield* this.allows(chosen, found.root))
+    if (skipsSlash(path, chosen) && !(await this.allows(`${path}/`, found.root))) return false
+    return chosen === path || (await this.allows(chosen, found.root))
   }
 }

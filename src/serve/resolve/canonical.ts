@@ -2,35 +2,34 @@
 import type { Match } from '../../http/redirects/redirect-table.js'
 import { baseOf, encodeUrlPath, splitUrl, toLocalLocation } from '../../http/url.js'
 import { type Found, publicPathOf } from '../../lookup/found.js'
-import type { Steps } from '../../support/steps.js'
 import type { Inquiry } from './inquiry.js'
 import { AS_ITSELF, offerAt } from './offer.js'
 import type { Outcome, Redirect } from './outcome.js'
 import { ruleFor } from './rules.js'
 
 /** For a folder that was asked for without its slash. `rule` is the one that this path meets. */
-export function* toFolderUrl(
+export async function toFolderUrl(
   inquiry: Inquiry,
   rule: Match | undefined,
-): Steps<Outcome | undefined> {
+): Promise<Outcome | undefined> {
   const { options, asked, chooser, caller } = inquiry
   if (!options.redirect && !options.cleanUrls && !asked.url?.isPrefixOfPreset) return undefined
   const path = `${asked.path}/`
   const ruleThere = ruleFor(inquiry, path)
   // A forced rule would send the client on from there, and maybe back here.
-  if (ruleThere?.force && asked.path !== '') return yield* offerAt(inquiry, path, AS_ITSELF)
+  if (ruleThere?.force && asked.path !== '') return offerAt(inquiry, path, AS_ITSELF)
   // A route of a single-page app, or a rule, may have the name of a folder that has nothing to show.
   const mayBeMore = asked.path !== '' && (options.spa || rule || ruleThere)
-  if (mayBeMore && !(yield* chooser.choose({ ...asked, path }, false))) return undefined
+  if (mayBeMore && !(await chooser.choose({ ...asked, path }, false))) return undefined
   const url = splitUrl(caller.request.originalUrl)
   return movedTo(`${url.path}/${url.query}`)
 }
 
 /** For `cleanUrls`. `found` is what the path gave. The client goes only to where that page is. */
-export function* toPageUrl(
+export async function toPageUrl(
   inquiry: Inquiry,
   found: Found | undefined,
-): Steps<Redirect | undefined> {
+): Promise<Redirect | undefined> {
   const { asked, chooser, caller } = inquiry
   const page = found?.kind === 'file' ? publicPathOf(found) : pageBeforeSlash(asked.path)
   const path = page && cleanPathOf(page, asked.search.index)
@@ -39,7 +38,7 @@ export function* toPageUrl(
   // The app may have rewritten the URL, even from the very one that we would send the client to.
   if (!endsWithPath(url.path, asked.path)) return undefined
 
-  const there = yield* chooser.choose({ ...asked, path }, false)
+  const there = await chooser.choose({ ...asked, path }, false)
   if (there?.found.kind !== 'file' || publicPathOf(there.found) !== page) return undefined
   return movedTo(baseOf(url.path, asked.path) + encodeUrlPath(path) + url.query)
 }

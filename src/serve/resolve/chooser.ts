@@ -8,7 +8,6 @@ import type { Settings } from '../../options/settings.js'
 import type { KeptFiles } from '../../releases/kept-files.js'
 import { toStats } from '../../sources/stats.js'
 import { errors } from '../../support/errors.js'
-import { type Steps, wait } from '../../support/steps.js'
 import { type Adapter, ANSWERED } from '../adapter.js'
 import { toSentFile } from '../record.js'
 import { Access } from './access.js'
@@ -74,30 +73,30 @@ export class Chooser {
   }
 
   /** `isRouted` tells whether the router has chosen our route for this very path. */
-  *choose(target: Target, isRouted: boolean): Steps<Choice | undefined> {
+  async choose(target: Target, isRouted: boolean): Promise<Choice | undefined> {
     const { record } = this.#caller
     const { roots } = target.search
     const { hash: hashing } = this.#options
     // The hash comes out of the name first, so that access rules see the real one.
     const split = hashing && splitHash(target.path, hashing)
-    const real = split && !(yield* this.find(target, target.path)) ? split : undefined
+    const real = split && !(await this.find(target, target.path)) ? split : undefined
     const path = real?.path ?? target.path
     record.resolvesTo(roots[0], path)
 
     const access = this.accessTo(target)
     if (!roots[0] || ((real || !isRouted) && !access.isRoutedHere(path))) return undefined
-    if (access.asksCallback && !(yield* access.allows(path, roots[0]))) return undefined
-    const found = yield* this.find(target, path)
+    if (access.asksCallback && !(await access.allows(path, roots[0]))) return undefined
+    const found = await this.find(target, path)
     // A backslash is a legal letter on some disks; where it names nothing, it was a separator.
     if (!found && path.includes('\\')) throw new errors.FST_STATIC_FORBIDDEN_PATH()
     if (!found || (real && (found.kind !== 'file' || publicPathOf(found) !== path))) return
-    if (!(yield* access.allowsFound(path, found, roots))) return undefined
+    if (!(await access.allowsFound(path, found, roots))) return undefined
     if (found.kind === 'file') record.resolvesTo(found.root, publicPathOf(found))
     return { found, hash: real?.hash }
   }
 
   /** A fingerprinted or hashed file that the root lacks, from another release. */
-  *chooseKept(target: Target, isAsAsked: boolean): Steps<Choice | undefined> {
+  async chooseKept(target: Target, isAsAsked: boolean): Promise<Choice | undefined> {
     const { docroot, search, path } = target
     const { kept, finder, fingerprints } = docroot
     const [root] = search.roots
@@ -111,31 +110,31 @@ export class Chooser {
     if (finder.isOutOfReach(path, search)) return undefined
     // With `wildcard: false`, a file that came after the start has no route, and so counts as lacking.
     const lacksRoute = target.url?.isRouted === false && !access.isRoutedHere(path)
-    if (!lacksRoute && (yield* this.find(target, path))) return undefined
-    const found = (yield* kept.find(path)) ?? (yield* this.#keptSidecar(kept, path))
+    if (!lacksRoute && (await this.find(target, path))) return undefined
+    const found = (await kept.find(path)) ?? (await this.#keptSidecar(kept, path))
     if (!found) return undefined
     // A bundler's name may happen to have the form of ours, so only the content can tell.
     const real = split && found.stat.version?.startsWith(split.hash) ? split : undefined
     if (real && !access.isRoutedHere(real.path)) return undefined
     // The store does not say which root a file came from.
-    for (const each of search.roots) if (!(yield* access.allows(real?.path ?? path, each))) return
+    for (const each of search.roots) if (!(await access.allows(real?.path ?? path, each))) return
     return { found: { ...found, alias: real?.path ?? found.alias }, hash: real?.hash }
   }
 
   /** For a file that was only ever there as sidecars. */
-  *#keptSidecar(kept: KeptFiles, path: string): Steps<FoundFile | undefined> {
+  async #keptSidecar(kept: KeptFiles, path: string): Promise<FoundFile | undefined> {
     if (!this.#options.preCompressed) return undefined
     for (const encoding of acceptedSidecars(acceptedEncodings(this.#caller.request.headers))) {
-      const found = yield* kept.find(path + SIDECAR_SUFFIXES[encoding], path)
+      const found = await kept.find(path + SIDECAR_SUFFIXES[encoding], path)
       if (found) return { ...found, sidecar: { encoding, original: undefined } }
     }
     return undefined
   }
 
   /** Looks a path up, once the other requests of this turn of the event loop have come. */
-  *find(target: Target, path: string): Steps<Found | undefined> {
-    this.#turn ??= (yield this.#turns.join(target.docroot.finder.keyOf(path))) as number
-    return yield* target.docroot.finder.find(this.#queryFor(target, path, this.#turn))
+  async find(target: Target, path: string): Promise<Found | undefined> {
+    this.#turn ??= (await this.#turns.join(target.docroot.finder.keyOf(path))) as number
+    return target.docroot.finder.find(this.#queryFor(target, path, this.#turn))
   }
 
   hasCallbacks({ send }: Target): boolean {
@@ -143,29 +142,29 @@ export class Chooser {
   }
 
   /** Gives `onFile` and `beforeSend` their say. They may write the file, so it is found anew. */
-  *confirm(
+  async confirm(
     target: Target,
     found: FoundFile,
     standsIn: FileChoice['standsIn'],
-  ): Steps<FoundFile | typeof ANSWERED | undefined> {
+  ): Promise<FoundFile | typeof ANSWERED | undefined> {
     const { record } = this.#caller
     const { onFile } = target.send
     if (onFile !== undefined) {
       if (typeof onFile !== 'function') throw new TypeError('onFile option must be a function')
-      yield* wait(onFile(found.file, toStats(found.stat)))
+      await onFile(found.file, toStats(found.stat))
     }
     const { beforeSend } = this.#options
     // A file that the callback itself sends is its own decision; the shell is not.
     const isDecided = standsIn === 'notFound' || (record.hasAskedBeforeSend && !standsIn)
     if (beforeSend && !isDecided) {
       record.hasAskedBeforeSend = true
-      const verdict = yield* this.#caller.ask((...args) => beforeSend(...args, toSentFile(found)))
+      const verdict = await this.#caller.ask((...args) => beforeSend(...args, toSentFile(found)))
       if (verdict === ANSWERED) return ANSWERED
       if (verdict === false) return undefined
     }
     if (found.root === target.docroot.kept?.root) return found
     const path = publicPathOf(found)
-    const now = yield* target.docroot.finder.find(this.#queryFor(target, path, undefined))
+    const now = await target.docroot.finder.find(this.#queryFor(target, path, undefined))
     if (now?.kind !== 'file') return undefined
     return now.root === found.root && publicPathOf(now) === path ? now : found
   }

@@ -1,6 +1,5 @@
 import { refusalOf } from '../../http/paths.js'
 import { NAVIGATION_HEADERS } from '../../http/vary.js'
-import type { Steps } from '../../support/steps.js'
 import { type Inquiry, looksFingerprinted, wantsShell } from './inquiry.js'
 import { offer } from './offer.js'
 import type { FileChoice, Outcome } from './outcome.js'
@@ -9,7 +8,7 @@ import type { FileChoice, Outcome } from './outcome.js'
 const MAX_DEPTH = 16
 
 /** Tries the shell, then `notFound`. `gone` is a choice whose file went before it was read. */
-export function* fallBack(inquiry: Inquiry, gone?: FileChoice): Steps<Outcome> {
+export async function fallBack(inquiry: Inquiry, gone?: FileChoice): Promise<Outcome> {
   const { spa, notFound } = inquiry.options
   const { record } = inquiry.caller
   // A handler of a miss that sends a missing file must not come back to itself.
@@ -19,12 +18,12 @@ export function* fallBack(inquiry: Inquiry, gone?: FileChoice): Steps<Outcome> {
 
   if (spa && isFirst && inquiry.asked.url && !isAsset) {
     inquiry.vary = NAVIGATION_HEADERS
-    const shell = wantsShell(inquiry) && (yield* standIn(inquiry, spa, 'shell'))
+    const shell = wantsShell(inquiry) && (await standIn(inquiry, spa, 'shell'))
     if (shell) return shell
   }
   const given = isFirst || gone?.standsIn === 'shell' ? notFound : undefined
   for (const path of given === true ? nearestPages(inquiry) : [given]) {
-    const page = typeof path === 'string' && (yield* standIn(inquiry, path, 'notFound'))
+    const page = typeof path === 'string' && (await standIn(inquiry, path, 'notFound'))
     if (page) return page
   }
   const handler = typeof given === 'function' ? given : undefined
@@ -42,16 +41,16 @@ function* nearestPages({ target: { path, url } }: Inquiry): Generator<string> {
   yield '/404.html'
 }
 
-function* standIn(
+async function standIn(
   inquiry: Inquiry,
   path: string,
   standsIn: 'shell' | 'notFound',
-): Steps<Outcome | undefined> {
+): Promise<Outcome | undefined> {
   const { docroot } = inquiry.asked
   const { send } = inquiry.options
   const target = { path, docroot, send, search: docroot.search, wantsSlash: false }
-  const choice = yield* inquiry.chooser.choose(target, true)
+  const choice = await inquiry.chooser.choose(target, true)
   if (choice?.found.kind !== 'file') return undefined
   const status = standsIn === 'notFound' ? 404 : undefined
-  return yield* offer(inquiry, target, choice, { standsIn, status })
+  return offer(inquiry, target, choice, { standsIn, status })
 }

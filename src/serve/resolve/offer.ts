@@ -1,5 +1,4 @@
 import type { FoundFile } from '../../lookup/found.js'
-import type { Steps } from '../../support/steps.js'
 import { ANSWERED } from '../adapter.js'
 import type { Choice } from './chooser.js'
 import type { Inquiry } from './inquiry.js'
@@ -12,12 +11,12 @@ type Role = Pick<FileChoice, 'standsIn' | 'status'>
 export const AS_ITSELF: Role = { standsIn: undefined, status: undefined }
 
 /** Makes an outcome of what was chosen, unless the user's callbacks turn it down. */
-export function* offer(
+export async function offer(
   inquiry: Inquiry,
   target: Target,
   choice: Choice,
   role: Role,
-): Steps<Outcome | undefined> {
+): Promise<Outcome | undefined> {
   const { chooser } = inquiry
   if (choice.found.kind !== 'file') {
     const { root, path } = choice.found
@@ -26,7 +25,7 @@ export function* offer(
     return { kind: 'listing', root, path, asked, docroot, search, access: chooser.accessTo(target) }
   }
   const found = chooser.hasCallbacks(target)
-    ? yield* chooser.confirm(target, choice.found, role.standsIn)
+    ? await chooser.confirm(target, choice.found, role.standsIn)
     : choice.found
   if (found === ANSWERED) return { kind: 'answered' }
   return found && toFileChoice(inquiry, target, found, choice.hash, role)
@@ -58,11 +57,15 @@ export function toFileChoice(
 }
 
 /** Offers another path than the URL's, under the same access rules as if it had been asked for. */
-export function* offerAt(inquiry: Inquiry, path: string, role: Role): Steps<Outcome | undefined> {
+export async function offerAt(
+  inquiry: Inquiry,
+  path: string,
+  role: Role,
+): Promise<Outcome | undefined> {
   const { asked, chooser } = inquiry
   const target = { ...asked, path, wantsSlash: false }
   const choice =
-    (yield* chooser.choose(target, false)) ??
-    (target.docroot.kept && (yield* chooser.chooseKept(target, false)))
-  return choice && (yield* offer(inquiry, target, choice, role))
+    (await chooser.choose(target, false)) ??
+    (target.docroot.kept && (await chooser.chooseKept(target, false)))
+  return choice && (await offer(inquiry, target, choice, role))
 }

@@ -1,7 +1,6 @@
 import { refusalOf } from '../../http/paths.js'
 import type { Turns } from '../../lookup/turns.js'
 import { endOfTurn } from '../../support/clock.js'
-import { type Steps, wait } from '../../support/steps.js'
 import { cleanPathOf } from './canonical.js'
 import { type Caller, Chooser, type ChooserOptions } from './chooser.js'
 import { fallBack } from './fallbacks.js'
@@ -37,20 +36,20 @@ export class Resolution implements Inquiry {
     this.target = target
   }
 
-  *outcome(): Steps<Outcome> {
+  async outcome(): Promise<Outcome> {
     const { asked, chooser } = this
     const turn = this.#isPlain() && chooser.beginShortcut(asked)
-    const found = turn && chooser.endShortcut(asked, (yield turn) as number)
+    const found = turn && chooser.endShortcut(asked, (await turn) as number)
     if (found) return toFileChoice(this, asked, found, undefined, AS_ITSELF)
 
-    const outcome = (yield* this.#asAsked()) ?? (yield* fallBack(this))
+    const outcome = (await this.#asAsked()) ?? (await fallBack(this))
     // Every answer waits for its caller to return, who may yet send something else.
-    if (!chooser.hasWaited) yield* wait(endOfTurn())
+    if (!chooser.hasWaited) await endOfTurn()
     return outcome
   }
 
   /** For a choice whose file went before it was read. */
-  fallBack(gone: FileChoice): Steps<Outcome> {
+  fallBack(gone: FileChoice): Promise<Outcome> {
     return fallBack(this, gone)
   }
 
@@ -68,19 +67,19 @@ export class Resolution implements Inquiry {
   }
 
   /** Nothing means a miss. */
-  *#asAsked(): Steps<Outcome | undefined> {
+  async #asAsked(): Promise<Outcome | undefined> {
     const { path, url, docroot } = this.asked
     const { rewrite } = this.options
     const error = refusalOf(path)
     const mayBeFile = !url || !isNoFileName(this, url.isCanonical, error)
     if (error && mayBeFile) return { kind: 'refusal', error }
-    if (!url) return yield* lookUp(this, undefined)
+    if (!url) return lookUp(this, undefined)
 
-    if (docroot.hostFiles) useHostRules(this, yield* wait(docroot.hostFiles.rules()))
-    const ended = mayBeFile && rewrite && (yield* applyRewrite(this, rewrite))
+    if (docroot.hostFiles) useHostRules(this, await docroot.hostFiles.rules())
+    const ended = mayBeFile && rewrite && (await applyRewrite(this, rewrite))
     if (ended) return ended
     const rule = ruleFor(this, this.target.path)
-    const found = mayBeFile && !rule?.force ? yield* lookUp(this, rule) : undefined
-    return found ?? (rule && (yield* follow(this, rule, mayBeFile)))
+    const found = mayBeFile && !rule?.force ? await lookUp(this, rule) : undefined
+    return found ?? (rule && (await follow(this, rule, mayBeFile)))
   }
 }

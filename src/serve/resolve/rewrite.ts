@@ -1,17 +1,16 @@
 import { refusalOf } from '../../http/paths.js'
-import type { Steps } from '../../support/steps.js'
 import { ANSWERED } from '../adapter.js'
 import type { Inquiry, InquiryOptions } from './inquiry.js'
 import type { Outcome } from './outcome.js'
 
 /** Lets the user's `rewrite` change the target. Gives an outcome only if the request ends here. */
-export function* applyRewrite(
+export async function applyRewrite(
   inquiry: Inquiry,
   rewrite: NonNullable<InquiryOptions['rewrite']>,
-): Steps<Outcome | undefined> {
+): Promise<Outcome | undefined> {
   const { asked, caller } = inquiry
   const pathname = asked.path || '/'
-  const result = (yield* caller.ask((...args) => rewrite(pathname, ...args))) ?? pathname
+  const result = (await caller.ask((...args) => rewrite(pathname, ...args))) ?? pathname
   if (result === ANSWERED) return { kind: 'answered' }
   if (result === pathname) return undefined
   if (typeof result !== 'string') {

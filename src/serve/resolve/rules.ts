@@ -2,7 +2,6 @@ import { refusalOf } from '../../http/paths.js'
 import type { Match } from '../../http/redirects/redirect-table.js'
 import { splitUrl, toLocalLocation } from '../../http/url.js'
 import type { HostRules } from '../../lookup/host-files.js'
-import type { Steps } from '../../support/steps.js'
 import { type Inquiry, looksFingerprinted } from './inquiry.js'
 import { offerAt } from './offer.js'
 import type { Outcome } from './outcome.js'
@@ -21,11 +20,11 @@ export function ruleFor(inquiry: Inquiry, path: string): Match | undefined {
 }
 
 /** `mayBeFile` is false for a URL that is spelled as no file's may be. */
-export function* follow(
+export async function follow(
   inquiry: Inquiry,
   rule: Match,
   mayBeFile: boolean,
-): Steps<Outcome | undefined> {
+): Promise<Outcome | undefined> {
   const { caller, chooser, target } = inquiry
   if (rule.kind === 'redirect') {
     const { status, isLocal, location } = rule
@@ -37,11 +36,11 @@ export function* follow(
   if (!isCatchAll && !mayBeFile) return undefined
   // A page in the place of a missing script would be run as one, and might be kept as one.
   if (isCatchAll && status === 200 && looksFingerprinted(inquiry)) {
-    const isThere = force && mayBeFile && (yield* chooser.find(target, target.path))
+    const isThere = force && mayBeFile && (await chooser.find(target, target.path))
     if (!isThere) return undefined
   }
   const error = refusalOf(path)
   if (error) return { kind: 'refusal', error }
   const standsIn = isCatchAll || status !== 200 ? 'rule' : undefined
-  return yield* offerAt(inquiry, path, { standsIn, status: status === 200 ? undefined : status })
+  return offerAt(inquiry, path, { standsIn, status: status === 200 ? undefined : status })
 }

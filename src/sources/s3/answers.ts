@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache'
 import { now } from '../../support/clock.js'
 import { memo } from '../../support/memo.js'
-import type { MaybePromise } from '../../support/steps.js'
+import type { MaybePromise } from '../../support/promises.js'
 import { isDenial } from './failures.js'
 import type { Health } from './health.js'
 

@@ -1,6 +1,6 @@
 import type { Bucket, OpenFile, Source, Stat } from '../../options/source.js'
 import { errors } from '../../support/errors.js'
-import { isThenable } from '../../support/steps.js'
+import { isThenable } from '../../support/promises.js'
 import { withoutRepeats } from '../../support/warnings.js'
 import { FOLDER } from '../version.js'
 import { Answers } from './answers.js'
