@@ -9,7 +9,7 @@ import type { MaybePromise } from '../../support/promises.js'
 import type { Warn } from '../../support/warnings.js'
 import type { Inventory } from '../inventory.js'
 import { looksFingerprinted, looksLikeBundle, mayBeFingerprinted } from './by-name.js'
-import { hashesIn } from './names.js'
+import { folderOf, hashesIn } from './names.js'
 import { surveyFingerprints } from './survey.js'
 
 const MAX_REMEMBERED = 100_000
@@ -37,6 +37,7 @@ export class Fingerprints {
   readonly #contents = memo<string>(MAX_REMEMBERED)
   readonly #changed = memo<true>(MAX_REMEMBERED)
   #recognised = new Set<string>()
+  #builds = new Set<string>()
   #surveying: Promise<void> | undefined
   #pause = MIN_PAUSE
   #pausedUntil = -Infinity
@@ -47,6 +48,7 @@ export class Fingerprints {
 
   /** For a file that is there. */
   has(path: string): MaybePromise<boolean> {
+    if (this.hasChanged(path)) return false
     const known = this.#verdicts.peek(path)
     if (known !== undefined) return known
     const { test } = this.#parts
@@ -70,6 +72,19 @@ export class Fingerprints {
     return test === true ? mayBeFingerprinted(path) : !isPage(path) && test(path)
   }
 
+  /** Whether an open tab may need this file after a deploy, immutable or not. Valid after a survey. */
+  isWorthKeeping(path: string): boolean {
+    return this.mayHaveHad(path) && (this.#parts.test !== true || this.#builds.has(folderOf(path)))
+  }
+
+  /** Ends a name's being immutable, with one warning. `reason` follows "but", as in "its bytes changed". */
+  distrust(path: string, reason: string): void {
+    if (this.hasChanged(path)) return
+    this.#changed.set(path, true)
+    const name = JSON.stringify(path)
+    this.#parts.warn(`${name} looks fingerprinted, but ${reason}; it is no longer immutable`)
+  }
+
   hasChanged(path: string): boolean {
     return this.#changed.size > 0 && this.#changed.has(path)
   }
@@ -80,11 +95,7 @@ export class Fingerprints {
     const first = this.#contents.peek(file)
     if (first === undefined) this.#contents.set(file, content)
     if (first === undefined || first === content) return true
-    this.#changed.set(path, true)
-    const name = JSON.stringify(path)
-    this.#parts.warn(
-      `${name} looks fingerprinted, but its bytes changed; it is no longer immutable`,
-    )
+    this.distrust(path, 'its bytes changed')
     return false
   }
 
@@ -95,6 +106,7 @@ export class Fingerprints {
     const found = await surveyFingerprints({ paths, read: (path) => this.#read(path) })
     for (const path of this.#recognised) if (files.has(path)) found.add(path)
     this.#recognised = found
+    this.#builds = new Set([...found].map(folderOf))
     this.#verdicts.clear()
     for (const path of paths) {
       if (!found.has(path) && mayBeFingerprinted(path)) this.#remember(path, false)
