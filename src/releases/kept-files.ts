@@ -1,7 +1,7 @@
 import { type FoundFile, foundFile } from '../lookup/found.js'
 import type { Root } from '../sources/root.js'
 import { isThenable } from '../support/promises.js'
-import type { Releases } from './releases.js'
+import type { PublishListener, Releases } from './releases.js'
 
 /** The files of other releases, in the form that the rest of the engine knows files in. */
 export class KeptFiles {
@@ -19,6 +19,11 @@ export class KeptFiles {
     this.#isIgnored = isIgnored
     this.#releases = releases
     this.root = { source: releases.source, name, given, isFolder: false }
+  }
+
+  /** Calls `listener` each time that a release has been copied to the store. It must not throw. */
+  onPublish(listener: PublishListener): void {
+    this.#releases.listeners.push(listener)
   }
 
   /** `alias` is the path that access rules and callbacks are to know it by. */

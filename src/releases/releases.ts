@@ -4,9 +4,10 @@ import { now, repeat, stayAliveFor, within } from '../support/clock.js'
 import type { MaybePromise } from '../support/promises.js'
 import { Catalog } from './catalog.js'
 import type { ReleaseFile } from './copier.js'
-import { isFilePath, isKeptFile } from './format.js'
+import { isFilePath, isKeptFile, type KeptFile, toFileList } from './format.js'
 import { KeptSource } from './kept-source.js'
 import { MissCheck } from './miss-check.js'
+import { releasesIn } from './records.js'
 import type { Limits } from './retention.js'
 import { PATIENCE, SiteStore } from './site-store.js'
 import type { Store } from './store.js'
@@ -21,6 +22,9 @@ const CLOSE_PATIENCE = 1000
 /** Trouble that returns within this time belongs to the spell that was already reported. */
 const CALM_PERIOD = 120_000
 
+/** Gets the files of the running release, and those of the latest other one that is kept. */
+export type PublishListener = (current: KeptFile[], previous: KeptFile[]) => void
+
 export interface ReleasesOptions extends Limits {
   /** It is closed by `close()`. */
   store: Store
@@ -31,6 +35,7 @@ export interface ReleasesOptions extends Limits {
 /** Keeps the files of this process's release in a store, and serves those of other releases. */
 export class Releases {
   readonly source: Source
+  readonly listeners: PublishListener[] = []
   readonly #store: SiteStore
   readonly #catalog: Catalog
   readonly #misses: MissCheck
@@ -70,6 +75,11 @@ export class Releases {
       this.#report('a copy has not finished in time'),
     )
     await this.#publishing
+    const { id } = toFileList(files)
+    const [previous] = releasesIn(this.#catalog.records)
+      .filter((release) => release.id !== id)
+      .sort((a, b) => b.since - a.since)
+    for (const listener of this.listeners) listener(files, previous?.files ?? [])
   }
 
   /** The paths at which `source` has this content. The hash is in lower-case hexadecimal. */
