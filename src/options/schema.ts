@@ -510,6 +510,19 @@ export const optionsSchema = Type.Object({
       { description: 'Names to serve, each with the files and globs that it joins.', default: {} },
     ),
   ),
+  env: Type.Optional(
+    Type.Union([Type.Record(Type.String(), Type.Unknown()), Type.Literal(false)], {
+      description: 'Public settings that pages get as window.env, before their own scripts run.',
+      default: false,
+    }),
+  ),
+  baseHref: Type.Optional(
+    Type.Union([Type.Boolean(), Type.String()], {
+      description:
+        'Sets the base URL of the shell: true for the prefix, or the public path behind a proxy.',
+      default: false,
+    }),
+  ),
   preset: Type.Optional(
     oneOf(['spa', 'site'], {
       description:

@@ -3,16 +3,18 @@ import { type Asset, createAsset } from '../cache/asset.js'
 import type { WaitBudget } from '../cache/wait-budget.js'
 import { tagOfContent } from '../http/etag.js'
 import { mediaTypeOf, syntaxOf } from '../http/media-types.js'
-import type { FoundFile } from '../lookup/found.js'
+import { type FoundFile, publicPathOf } from '../lookup/found.js'
 import type { CallbackArgs } from '../options/callbacks.js'
 import { encodeText, PLAIN_UTF8 } from '../support/text.js'
 import { type Warn, withoutRepeats } from '../support/warnings.js'
 import { callsFunction, isReference, type Reference } from './compile.js'
 import { type Document, type Filling, isTemplate, render, toDocument } from './document.js'
+import { editPage, type PageEdits } from './html.js'
 import { type Input, MAX_INPUT_MB, MAX_INPUT_SIZE } from './inputs.js'
 import { join, type Rendered } from './join.js'
 import type { Minifier } from './minifier.js'
 import type { PipelineOptions } from './options.js'
+import type { PageEditor } from './page-editor.js'
 import type { Link, Product, Readings, Recipe } from './recipe.js'
 
 /** Who wants an asset. Only `base` is set where `url()` or warming asks for it. */
@@ -33,23 +35,43 @@ export interface Order {
   follow(document: Document, reference: Reference): Promise<Link>
 }
 
-/** Turns files into an asset: templates first, then joining, then minifying. */
+type Rendering = Filling & { edits: PageEdits | undefined }
+
+/** Turns files into an asset: templates first, then joining, then a page's edits or minifying. */
 export class Maker {
   readonly #settings: PipelineOptions
   readonly #minifier: Minifier | undefined
+  readonly #editor: PageEditor | undefined
   readonly #warnOnce: ReturnType<typeof withoutRepeats>
 
-  constructor(settings: PipelineOptions, minifier: Minifier | undefined, warn: Warn) {
+  constructor(
+    settings: PipelineOptions,
+    minifier: Minifier | undefined,
+    editor: PageEditor | undefined,
+    warn: Warn,
+  ) {
     this.#settings = settings
     this.#minifier = minifier
+    this.#editor = editor
     this.#warnOnce = withoutRepeats(warn)
   }
 
-  mayChange(path: string): boolean {
+  mayChange(found: FoundFile): boolean {
+    const path = publicPathOf(found)
+    if (this.#editor?.covers(found)) return true
     return isTemplate(path, this.#settings) || this.#loaderFor(path, false) !== undefined
   }
 
-  hasRoomFor({ path, stat }: FoundFile): boolean {
+  canRead(found: FoundFile): boolean {
+    const { path, stat, sidecar } = found
+    if (sidecar || stat.contentEncoding) {
+      if (!sidecar?.original && this.#editor?.covers(found)) {
+        this.#warnOnce(
+          `${JSON.stringify(path)} is stored compressed, so it gets no env or baseHref`,
+        )
+      }
+      return false
+    }
     if (stat.size <= MAX_INPUT_SIZE) return true
     this.#warnOnce(`${JSON.stringify(path)} is over ${MAX_INPUT_MB} MB, and is sent as it is`)
     return false
@@ -65,14 +87,15 @@ export class Maker {
 
   /** Gives `previous` back, brought up to date, if its bytes are still the right ones. */
   async make({ found, inputs, previous, demand, owner, follow }: Order): Promise<Product> {
-    const sourceTag = tagOfContent(
-      Buffer.from(inputs.map(({ path, bytes }) => path + tagOfContent(bytes)).join()),
-    )
+    const edits = this.#editor?.editsOf(found, demand.base)
+    const sources = inputs.map(({ path, bytes }) => path + tagOfContent(bytes))
+    const sourceTag = tagOfContent(JSON.stringify([sources, edits]))
     const known = previous?.recipe.sourceTag === sourceTag ? previous : undefined
     const documents =
       known?.recipe.documents ??
       (await Promise.all(inputs.map(({ path, bytes }) => toDocument(path, bytes, this.#settings))))
     const links = await followAll(documents, follow)
+    if (edits) links.base = demand.base
     const own = inputs.map(({ file, stat, settled }) => ({ file, stat, settled }))
     if (known && [...links.urls].every(([tag, url]) => known.recipe.urls.get(tag) === url)) {
       Object.assign(known.recipe, links, { own })
@@ -81,17 +104,18 @@ export class Maker {
 
     const isPerRequest =
       !this.#settings.template?.cache && documents.some(({ parts }) => parts.some(callsFunction))
-    const filling = { args: demand.args, urls: links.urls, results: new Map() }
+    const filling = { args: demand.args, urls: links.urls, edits, results: new Map() }
     const { bytes, isProvisional } = isPerRequest
       ? { bytes: Buffer.alloc(0), isProvisional: false }
       : await this.#bytesOf(found, documents, filling, sourceTag, demand.budget)
     const isUntouched = !found.members && !isPerRequest && inputs[0]?.bytes.equals(bytes) === true
     const isKept = isPerRequest || links.urls.size > 0
-    const isDated = !found.members && (isUntouched || documents.every(isFixedText))
+    const isDated = !found.members && (isUntouched || (!edits && documents.every(isFixedText)))
     const recipe: Recipe = {
       owner,
       isFixedText: isDated,
       ...links,
+      edits,
       // No file matches an empty reading, so this asset and those that refer to it are made again.
       own: isProvisional ? [] : own,
       sourceTag: isProvisional ? '' : sourceTag,
@@ -105,26 +129,28 @@ export class Maker {
 
   /** Never minified, which would cost more than it saves and would send it to Redis. */
   async renderFor({ args }: Demand, found: FoundFile, recipe: Recipe): Promise<Asset> {
-    const filling = { args, urls: recipe.urls, results: new Map() }
+    const filling = { args, urls: recipe.urls, edits: recipe.edits, results: new Map() }
     const { text, form } = await this.#textOf(found, recipe.documents, filling)
     return { ...this.#toAsset(found, encodeText(text, form), false), isPrivate: true }
   }
 
-  async #textOf({ path, members }: FoundFile, documents: Document[], filling: Filling) {
+  async #textOf({ path, members }: FoundFile, documents: Document[], filling: Rendering) {
     const rendered: Rendered[] = []
     for (const document of documents) {
       rendered.push({ document, text: await render(document, filling) })
     }
     const [only] = rendered
-    if (only && !members) return { text: only.text, form: only.document.form }
-    const text = join(path, rendered, this.#settings, this.#warnOnce)
-    return { text, form: PLAIN_UTF8 }
+    const { text, form } =
+      only && !members
+        ? { text: only.text, form: only.document.form }
+        : { text: join(path, rendered, this.#settings, this.#warnOnce), form: PLAIN_UTF8 }
+    return { text: filling.edits ? editPage(text, filling.edits) : text, form }
   }
 
   async #bytesOf(
     found: FoundFile,
     documents: Document[],
-    filling: Filling,
+    filling: Rendering,
     version: string,
     budget: WaitBudget | undefined,
   ) {

@@ -38,7 +38,7 @@ interface Build {
   result?: Promise<Product | undefined>
 }
 
-/** Gives the current asset of a file as it is served: templated, bundled and minified. */
+/** Gives the current asset of a file as it is served: templated, bundled, edited and minified. */
 export class Pipeline {
   readonly #parts: Parts
   readonly #builds = new Map<string, Build>()
@@ -54,11 +54,11 @@ export class Pipeline {
   claim(found: FoundFile): FoundFile | undefined {
     const { roots, maker } = this.#parts
     if (found.members) return found
-    if (found.sidecar || found.stat.contentEncoding || !maker.mayChange(found.path)) return
+    if (!maker.mayChange(found)) return undefined
     const root =
       roots.find(({ name }) => name === found.root.name) ??
       roots.find(({ name }) => found.file.startsWith(below(name, '/')))
-    if (!root || !maker.hasRoomFor(found)) return undefined
+    if (!root || !maker.canRead(found)) return undefined
     if (root.name === found.root.name) return found
     const path = found.file.slice(below(root.name, '/').length - 1).replaceAll(sep, '/')
     return { ...found, root, path }

@@ -2,6 +2,7 @@ import type { Asset } from '../cache/asset.js'
 import type { Reading } from '../sources/version.js'
 import type { Reference } from './compile.js'
 import type { Document } from './document.js'
+import type { PageEdits } from './html.js'
 
 export interface FileReading extends Reading {
   file: string
@@ -17,11 +18,12 @@ export interface Recipe {
   references: Readings
   /** The prefix that is written into it or into something that it refers to, if any is. */
   base: string | undefined
-  /** Names the bytes of its own sources. */
+  /** Names the bytes of its own sources, and its edits. */
   sourceTag: string
   /** Kept only where they may have to be rendered again. */
   documents: Document[]
   urls: Map<Reference, string>
+  edits: PageEdits | undefined
   /** The asset then has no bytes of its own. */
   isPerRequest: boolean
   /** Whether its bytes are those of the file. */

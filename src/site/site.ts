@@ -12,9 +12,11 @@ import { KnownPaths } from '../lookup/known-paths.js'
 import { Sidecars } from '../lookup/sidecars.js'
 import { Turns } from '../lookup/turns.js'
 import type { Settings } from '../options/settings.js'
+import { EnvScript } from '../pipeline/env-script.js'
 import { loadEsbuild } from '../pipeline/esbuild.js'
 import { Maker } from '../pipeline/maker.js'
 import { Minifier } from '../pipeline/minifier.js'
+import { PageEditor } from '../pipeline/page-editor.js'
 import { Disk } from '../sources/disk/disk.js'
 import { type FileSystem, localFileSystem, remoteFileSystem } from '../sources/disk/file-system.js'
 import { RootOpener } from '../sources/root.js'
@@ -40,6 +42,7 @@ export class Site {
   readonly compressor: Compressor
   readonly deltas: Deltas | undefined
   readonly turns: Turns
+  readonly envScript: EnvScript | undefined
   readonly digests = new Digests()
   readonly tally: Tally = { hits: 0, misses: 0, fromReleases: 0, deltas: 0, deltaBytesSaved: 0 }
   readonly #freshness: Freshness
@@ -51,6 +54,7 @@ export class Site {
     const { cache: bounds, symlinks } = settings
     this.settings = settings
     this.warn = warn
+    this.envScript = settings.env && new EnvScript(settings.env)
     this.#freshness = new Freshness(bounds, warn)
     this.cache = new AssetCache(bounds, cancelJobsOf)
     this.#productCache = bounds.enabled
@@ -125,14 +129,14 @@ export class Site {
 
   #sharedParts(): SharedParts {
     const { settings, cache, tally, digests, warn } = this
-    const { template, minify, bundles, preCompressed } = settings
+    const { hasPipeline, minify, env, baseHref, preCompressed } = settings
     const { maxKeys, maxFileSize } = settings.cache
     const freshness = this.#freshness
     const inspector = new Inspector(freshness, settings)
     // The records of files that the cache turns away would only crowd out those of the rest.
     const shouldCacheLookup = (file: string) => !cache.isChurning || cache.has(file)
     const minifier = minify ? new Minifier(loadEsbuild(), this.#redis) : undefined
-    const hasPipeline = template || minify || bundles.size > 0
+    const editor = env || baseHref ? new PageEditor(settings, this.envScript?.path) : undefined
     return {
       inspector,
       freshness,
@@ -143,7 +147,7 @@ export class Site {
       store: new Store({ cache, digests, freshness, tally, maxFileSize, labelling: settings }),
       sidecars: preCompressed ? new Sidecars(inspector, createSidecarCheck()) : undefined,
       productCache: this.#productCache,
-      maker: hasPipeline ? new Maker(settings, minifier, warn) : undefined,
+      maker: hasPipeline ? new Maker(settings, minifier, editor, warn) : undefined,
     }
   }
 

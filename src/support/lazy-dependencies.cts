@@ -14,6 +14,7 @@ const lazy = {
   ),
   fastifyCompress: once<typeof import('@fastify/compress')>(() => require('@fastify/compress')),
   levenshtein: once<typeof import('fastest-levenshtein')>(() => require('fastest-levenshtein')),
+  parse5: once<typeof import('parse5')>(() => require('parse5')),
   picomatch: once<typeof import('picomatch')>(() => require('picomatch')),
   rangeParser: once<typeof import('range-parser')>(() => require('range-parser')),
 }
