@@ -1,5 +1,5 @@
 import { toRedirect } from '../http/redirects/redirect.js'
-import { RedirectTable } from '../http/redirects/redirect-table.js'
+import { MAX_REDIRECTS, RedirectTable } from '../http/redirects/redirect-table.js'
 import { errors } from '../support/errors.js'
 import { type Matcher, toMatcher } from './matcher.js'
 import type { FastifyDepotOptions } from './schema.js'
@@ -20,17 +20,20 @@ export function toFingerprintTest(option: Options['fingerprints']): Matcher | bo
 
 export function toRedirectTable(rules: Options['redirects']): RedirectTable | undefined {
   if (rules.length === 0) return undefined
-  const redirects = rules.map((rule, index) => named(`redirects[${index}]`, () => toRedirect(rule)))
-  return named('redirects', () => new RedirectTable(redirects))
+  if (rules.length > MAX_REDIRECTS) {
+    throw wrong('redirects', `there are ${rules.length} rules, and the limit is ${MAX_REDIRECTS}`)
+  }
+  const redirects = rules.map(({ from, to, status, force }, index) => {
+    const source = `redirects[${index}]`
+    try {
+      return toRedirect({ from, to, status, force }, source)
+    } catch (error) {
+      throw wrong(source, (error as Error).message)
+    }
+  })
+  return new RedirectTable(redirects)
 }
 
-function named<Result>(option: string, check: () => Result): Result {
-  try {
-    return check()
-  } catch (error) {
-    throw new errors.FST_STATIC_INVALID_OPTION_VALUE(
-      option,
-      `is wrong: ${(error as Error).message}`,
-    )
-  }
+function wrong(option: string, cause: string): Error {
+  return new errors.FST_STATIC_INVALID_OPTION_VALUE(option, `is wrong: ${cause}`)
 }

@@ -5,7 +5,7 @@ import { MAX_HOST_FILE_BYTES } from '../../src/http/host-files/lines.js'
 import { parseHeaders } from '../../src/http/host-files/parse-headers.js'
 import { parseRedirects } from '../../src/http/host-files/parse-redirects.js'
 import { MAX_REDIRECTS, RedirectTable } from '../../src/http/redirects/redirect-table.js'
-import { ask } from '../support/rule-outcome.js'
+import { ask, ruleUrl } from '../support/rule-outcome.js'
 
 function redirectsOf(file, dialect = 'netlify') {
   const { rules, problems } = parseRedirects(Buffer.from(file), dialect)
@@ -15,7 +15,7 @@ function redirectsOf(file, dialect = 'netlify') {
 function headersOf(file, dialect = 'netlify') {
   const { table, problems } = parseHeaders(Buffer.from(file), dialect)
   const get = (path) => {
-    const changes = table.match(path)
+    const changes = table.find(ruleUrl(path))
     const removed = [...(changes?.remove ?? [])].map((name) => [name, null])
     return changes && Object.fromEntries([...changes.set, ...removed])
   }
@@ -53,7 +53,12 @@ for (const [dialect, line, cause] of [
   ['netlify', '/a /b Cookie=beta', /the condition "Cookie"/],
   ['netlify', '/a/* 200! Country=nz Role=admin', /NOT protected/],
   ['netlify', '/a id=:id /b/:id', /query condition "id"/],
-  ['netlify', 'https://example.com/* /b 301!', /matching a host/],
+  ['netlify', '/a/* /.netlify/functions/:splat 200', /--proxy \/a=URL$/],
+  ['netlify', '/a/* https://b.test/a/:splat 200', /--proxy \/a=https:\/\/b.test$/],
+  ['netlify', '/a/* https://b.test/:splat 200!', /--proxy \/a=https:\/\/b.test\/$/],
+  ['netlify', '/a/* https://u:p@b.test/v1/:splat?key=k 200', /--proxy \/a=https:\/\/b.test\/v1$/],
+  ['netlify', '/a/:id https://b.test/:id 200', /--proxy PATH=URL$/],
+  ['cloudflare', 'https://example.com/* /b 301', /ignores a redirect that names a host/],
   ['netlify', '/caf\xe9 /b', /not valid UTF-8/],
   ['cloudflare', '/a /b 301!', /not a status/],
   ['cloudflare', '/a /b 404', /no rules with the status 404/],
@@ -64,7 +69,7 @@ for (const [dialect, line, cause] of [
   test(`${dialect}: the redirect ${line} is skipped with its line and cause`, () => {
     const file = Buffer.from(`# Moved\n${line}\n/c /d?e=f`, 'latin1')
     const { rules, problems } = redirectsOf(file, dialect)
-    assert.deepEqual([rules.length, linesOf(problems)], [1, [2]])
+    assert.deepEqual([new RedirectTable(rules).loaded, linesOf(problems)], [1, [2]])
     assert.match(problems[0].cause, cause)
   })
 }
@@ -80,6 +85,7 @@ for (const [dialect, line, cause] of [
   ['netlify', 'Location: /b', /Netlify ignores/],
   ['cloudflare', 'Content-Length: 1', /only the server/],
   ['cloudflare', '! Transfer-Encoding', /only the server/],
+  ['cloudflare', '! Content-Encoding', /only the server/],
   ['cloudflare', '! X-B: 1', /without a value/],
 ]) {
   test(`${dialect}: the header ${JSON.stringify(line)} is skipped with its line and cause`, () => {
@@ -122,6 +128,38 @@ test('repeats are joined, a removal undoes what came before, and other paths get
     undefined,
     undefined,
   ])
+})
+
+test('Netlify takes each header of a repeated path from the last block that has it', () => {
+  const { get } = headersOf('/a\n X-A: 1\n X-B: 1\n/*\n X-B: 2\n/A/\n X-A: 3')
+  assert.deepEqual(get('/a'), { 'x-a': '3', 'x-b': '1, 2' })
+})
+
+test('the paths of a skipped proxy get no later page, and stay hidden if a later rule hides them', () => {
+  const { get } = redirectsOf(`/api/* https://b.test/:splat 200
+    /signed/* https://b.test/:splat 200! Sign=KEY
+    /de/* https://b.test/:splat 200 Country=de
+    /api/key.json /404.html 404!
+    /signed/* /index.html 200!
+    /* /index.html 200`)
+  assert.deepEqual(['/api', '/api/a', '/api/key.json', '/signed/a', '/de/a'].map(get), [
+    'proxy',
+    'proxy',
+    '/404.html 404!',
+    'proxy!',
+    '/index.html 200',
+  ])
+})
+
+test('a match tells its line, and a table how many rules it loaded and skipped', () => {
+  const file = `# Moved\n${'/wrong\n'.repeat(150)}/p https://b.test 200\n/a /b`
+  const { rules, skipped } = parseRedirects(Buffer.from(file), 'netlify')
+  const redirects = new RedirectTable(rules, skipped)
+  assert.deepEqual([redirects.loaded, redirects.skipped], [1, 151])
+  assert.equal(redirects.find(ruleUrl('/a')).source, '_redirects:153')
+  const { table } = parseHeaders(Buffer.from('/empty\n/*\n X-A: 1\n wrong'), 'netlify')
+  assert.deepEqual([table.loaded, table.skipped], [1, 1])
+  assert.equal(table.find(ruleUrl('/a')).sources.get('x-a'), '_headers:2')
 })
 
 test('a captured value stays one harmless item of a header', () => {

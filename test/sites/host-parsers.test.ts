@@ -11,7 +11,7 @@ import { require as requireTypeScript } from 'tsx/cjs/api'
 import { parseHeaders } from '../../src/http/host-files/parse-headers.js'
 import { parseRedirects } from '../../src/http/host-files/parse-redirects.js'
 import { RedirectTable } from '../../src/http/redirects/redirect-table.js'
-import { ask, outcomeOf } from '../support/rule-outcome.js'
+import { ask, outcomeOf, ruleUrl } from '../support/rule-outcome.js'
 
 // Cloudflare publishes this package as TypeScript.
 const cloudflare = Object.assign(
@@ -24,11 +24,24 @@ const cloudflare = Object.assign(
   ].map((name) => requireTypeScript(`@cloudflare/pages-shared/${name}.ts`, import.meta.url)),
 )
 
-const SEGMENTS = ['a', 'A', 'b', 'news', 'app', '1-2-3.html', 'caf%C3%A9', 'x%20y']
+const SEGMENTS = ['a', 'A', 'b', 'news', 'app', '1-2-3.html', 'caf%C3%A9', 'x%20y', 'a%2Fb']
 const below = (parents) => parents.flatMap((parent) => SEGMENTS.map((name) => `${parent}/${name}`))
 const PATHS = [...below(['']), ...below(below([''])), ...below(['/news/a', '/a/b'])]
   .flatMap((path) => [path, `${path}/`])
   .concat('/')
+const ORIGINS = [
+  'site.test',
+  'www.site.test',
+  'a.b.site.test',
+  'site.test:8443',
+  'old.test',
+].flatMap((host) => [`http://${host}`, `https://${host}`])
+const URLS = ORIGINS.flatMap((origin) =>
+  ['/', '/a', '/a/b', '/b/a%2Fb'].map((path) => origin + path),
+)
+
+/** The hosts look for such a file in vain, while we go on to the next rule. */
+const namesNoFile = (status, path) => status === 200 && path.includes('%2F')
 
 function save(t, text) {
   const folder = mkdtempSync(join(tmpdir(), 'depot-hosts-'))
@@ -40,7 +53,7 @@ function save(t, text) {
 /** Cloudflare's answer for a site in which every `.txt` file exists and holds its own path. */
 function askCloudflare(parsed, url) {
   return cloudflare.generateHandler({
-    request: new Request(`https://site.test${url}`),
+    request: new Request(new URL(url, 'https://site.test')),
     metadata: cloudflare.createMetadataObject(parsed),
     logError: assert.ifError,
     findAssetEntryForPath: async (path) => (path.endsWith('.txt') ? path : null),
@@ -52,6 +65,11 @@ function askCloudflare(parsed, url) {
 
 test('redirects match as they do in Netlify’s parser and engine', async (t) => {
   const file = `# A comment
+    https://old.test/*        https://site.test/:splat 301!
+    http://old.test           https://site.test/welcome
+    http://www.site.test/*    https://www.site.test/:splat 308!
+    https://www.site.test/a/* /sub/:splat 200!
+    https://site.test:8443/:x /port/:x
     /a                /one
     /a                /never 302!
     /b/               /two#part    302!  # Another comment
@@ -75,12 +93,15 @@ test('redirects match as they do in Netlify’s parser and engine', async (t) =>
     theirs.errors.map(({ message }) => Number(/line (\d+)/.exec(message)[1])),
   )
   const table = new RedirectTable(rules)
-  for (const path of PATHS) {
+  for (const url of [...PATHS, ...URLS]) {
     const none = () => ''
-    const request = { scheme: 'https', host: 'site.test', path, query: '' }
+    const { origin, path } = ruleUrl(url)
+    const request = { ...origin(), path, query: '' }
     const match = engine.match({ ...request, getHeader: none, getCookie: none })
     const location = match?.status === 200 ? decodeURI(match.to) : match?.to
-    assert.equal(ask(table, path), outcomeOf(match && { ...match, location }), path)
+    if (!namesNoFile(match?.status, location)) {
+      assert.equal(ask(table, url), outcomeOf(match && { ...match, location }), url)
+    }
   }
 })
 
@@ -109,7 +130,7 @@ X-Year: :year
       .filter(({ forRegExp }) => forRegExp.test(path))
       .flatMap(({ values }) => Object.entries(values))
       .map(([name, value]) => [name.toLowerCase(), value])
-    assert.deepEqual([...table.match(decodeURI(path)).set], expected, path)
+    assert.deepEqual([...table.find(ruleUrl(path)).set], expected, path)
   }
 })
 
@@ -127,6 +148,7 @@ test('redirects match as they do in Cloudflare’s parser and server', async () 
     /A                  /late
     /app/*              /index.html     200
     /A/a                /gone.txt       404
+    https://site.test/* /elsewhere
     /A/b                /forced         301!
     /no-target`
   const redirects = cloudflare.parseRedirects(file)
@@ -140,7 +162,7 @@ test('redirects match as they do in Cloudflare’s parser and server', async () 
     const answer = await askCloudflare({ redirects }, url)
     const location = answer.headers.get('location') ?? (await answer.text())
     const expected = answer.status === 404 ? undefined : `${location} ${answer.status}!`
-    assert.equal(ask(table, url), expected, url)
+    if (!namesNoFile(answer.status, url)) assert.equal(ask(table, url), expected, url)
   }
 })
 
@@ -158,11 +180,22 @@ X-Test: only :name
 /news/:year/*
   X-Test: :splat of :year, not :other
 /*.html
-  X-Test: page :splat`
+  X-Test: page :splat
+https://www.site.test/*
+  X-Test: www
+https://:branch.:project.site.test/a/:name
+  X-Test: :name on :branch of :project
+https://*.test/a
+  X-Test: below :splat
+https://old.test
+  X-Test: old home
+/a
+  X-Test: three again
+/*.html`
   const headers = cloudflare.parseHeaders(file)
   const { table } = parseHeaders(Buffer.from(file), 'cloudflare')
-  for (const path of PATHS) {
+  for (const path of [...PATHS, ...URLS]) {
     const expected = (await askCloudflare({ headers }, path)).headers.get('x-test')
-    assert.equal(table.match(decodeURI(path)).set.get('x-test') ?? null, expected, path)
+    assert.equal(table.find(ruleUrl(path)).set.get('x-test') ?? null, expected, path)
   }
 })

@@ -6,14 +6,13 @@ import { capture } from '../../src/http/redirects/capture.js'
 import { toPattern } from '../../src/http/redirects/pattern.js'
 import { PatternIndex } from '../../src/http/redirects/pattern-index.js'
 import { toRedirect } from '../../src/http/redirects/redirect.js'
-import { MAX_REDIRECTS, RedirectTable } from '../../src/http/redirects/redirect-table.js'
-import { ask } from '../support/rule-outcome.js'
+import { MAX_REDIRECTS } from '../../src/http/redirects/redirect-table.js'
+import { toRedirectTable } from '../../src/options/built-sites.js'
+import { ask, ruleUrl } from '../support/rule-outcome.js'
 
 const seed = 301
 const tableOf = (...rules) =>
-  new RedirectTable(
-    rules.map(([from, to, status, force]) => toRedirect({ from, to, status, force })),
-  )
+  toRedirectTable(rules.map(([from, to, status, force]) => ({ from, to, status, force })))
 const textOf = (pieces, maxLength) =>
   fc.array(fc.constantFrom(...pieces), { maxLength }).map((list) => list.join(''))
 
@@ -45,11 +44,52 @@ for (const [from, to, url, expected] of [
   ['/a', "/a?v='2'", '/a?v=%272%27', undefined],
   ['/*', '/é', '/%C3%A9', undefined],
   ['/a', 'https://example.com/a', '/a', 'https://example.com/a'],
+
+  ['/code/*', 'https://forge.test/:splat', '/code/a%2Fb/c', 'https://forge.test/a%2Fb/c'],
+  ['/é/:a/*', '/:splat/:a', '/%c3%a9/%F0%9F%98%80%2f/%41%2B+', '/%41%2B+/%F0%9F%98%80%2f'],
+  ['/a/:q', '/b?q=:q', '/a/%2F%26+', '/b?q=%2F%26%2B'],
+  ['/a/b', '/c', '/a%2Fb', undefined],
+  ['/a/*', '/c', '/a%2Fb', undefined],
+  ['/a%2Fb', '/c', '/a%2fb', '/c'],
+  ['/a%2Fb', '/c', '/a/b', undefined],
+  ['/a%2Fb', '/a/b', '/a%2Fb', '/a/b'],
+  ['/a/*', '/b/:splat', '/a/..%2Fc', undefined],
+
+  ['https://Old.test:443/*', '/b/:splat', 'https://oLD.test/a', '/b/a'],
+  ['https://old.test/*', '/b/:splat', 'https://old.test:443/a', '/b/a'],
+  ['http://old.test', '/b', 'http://old.test:80/', '/b'],
+  ['https://bücher.test/a', '/b', 'https://xn--bcher-kva.test/a', '/b'],
+  ['http://[::1]:8080/a', '/b', 'http://[::1]:8080/a', '/b'],
+  ['https://old.test/*', '/b', 'https://old.test:80/a', undefined],
+  ['https://old.test/*', '/b', 'https://old.test.other.test/a', undefined],
+  ['http://a.test/*', 'https://a.test/:splat', 'http://a.test/x?y', 'https://a.test/x?y'],
+  ['http://a.test/*', 'https://a.test/:splat', 'https://a.test/x', undefined],
+  ['/*', 'https://a.test/:splat', 'https://b.test/x', 'https://a.test/x'],
+  ['/*', 'https://a.test/:splat', 'https://A.test/x', undefined],
 ]) {
   test(`${from} → ${to} sends ${url} to ${expected ?? 'no other place'}`, () => {
     assert.equal(ask(tableOf([from, to]), url), expected && `${expected} 301`)
   })
 }
+
+test('a claim of HTTPS stops only a redirect to HTTPS on the same host', () => {
+  const more = { claimsHttps: () => true }
+  for (const [from, to, expected] of [
+    ['http://a.test/*', 'https://a.test/:splat', undefined],
+    ['http://a.test/*', 'https://a.test/in/:splat', undefined],
+    ['/*', 'https://a.test/:splat', undefined],
+    ['/x', 'https://a.test/y', 'https://a.test/y 301'],
+    ['http://a.test/*', 'https://b.test/:splat', 'https://b.test/x 301'],
+  ]) {
+    assert.equal(ask(tableOf([from, to]), 'http://a.test/x', more), expected, `${from} ${to}`)
+  }
+})
+
+test('a whole URL as the target is compared with the prefix included', () => {
+  const get = (to) => ask(tableOf(['/*', to]), '/x', { base: '/docs' })
+  assert.equal(get('https://site.test/docs/:splat'), undefined)
+  assert.equal(get('https://site.test/:splat'), 'https://site.test/x 301')
+})
 
 test('the first rule decides, even when a later one is more exact or forced', () => {
   assert.equal(ask(tableOf(['/*', '/x', 200], ['/a', '/y', 301, true]), '/a'), '/x 200')
@@ -59,21 +99,33 @@ test('a rule that would loop leaves the URL to the next rule', () => {
   assert.equal(ask(tableOf(['/*', '/a'], ['/a', '/b']), '/a'), '/b 301')
 })
 
-test('a rewrite has a decoded path without a query, and says whether it catches all', () => {
-  const table = tableOf(['/a/*', '/b%20c/:splat?x', 200], ['/gone', '/x', 410], ['/*', '/x', 404])
-  assert.deepEqual(
-    ['/a/%41?', '/gone', '/other'].map((path) => table.match(path, '?y')),
-    [
-      { kind: 'rewrite', status: 200, force: false, path: '/b c/%41?', isCatchAll: false },
-      { kind: 'rewrite', status: 410, force: false, path: '/x', isCatchAll: false },
-      { kind: 'rewrite', status: 404, force: false, path: '/x', isCatchAll: true },
-    ],
-  )
+test('a rewrite has a decoded path without a query, and says where it was written', () => {
+  const table = tableOf(['/gone', '/x', 410], ['/a/*', '/b%20c/:splat?x', 200])
+  const { path, source } = table.find(ruleUrl('/a/%2541%3F?y'))
+  assert.deepEqual([path, source], ['/b c/%41?', 'redirects[1]'])
+  assert.equal(ask(table, '/a/b%2Fc'), undefined)
+})
+
+test('a rewrite that drops a captured value is a catch-all, unless it keeps the file’s name', () => {
+  for (const [from, to, expected] of [
+    ['/a/b', '/x', false],
+    ['/*', '/x', true],
+    ['/:locale/*', '/:locale/index.html', true],
+    ['/:locale/*', '/:locale', true],
+    ['/:locale/:id', '/:locale/item.html?id=:id', true],
+    ['/:locale/:page', '/:locale/:page.html', false],
+    ['/:version/*', '/assets/:splat', false],
+  ]) {
+    assert.equal(tableOf([from, to, 200]).find(ruleUrl('/a/b')).isCatchAll, expected, to)
+  }
 })
 
 for (const [rule, cause] of [
   [{ from: 'a' }, /must start with a slash/],
-  [{ from: 'https://example.com/*' }, /matching a host/],
+  [{ from: '//example.com/*' }, /only one/],
+  [{ from: 'https://*.example.com/*' }, /cannot have a \*/],
+  [{ from: 'https://:name.example.com/*' }, /not a valid host/],
+  [{ from: 'https://example.com?a' }, /matching a query/],
   [{ from: '/a?id=1' }, /matching a query/],
   [{ from: '/a#b' }, /fragment/],
   [{ from: '/*.html' }, /must be at its end/],
@@ -112,7 +164,9 @@ test('no captured value or query changes the host, leaves the folder or breaks t
   let matches = 0
   fc.assert(
     fc.property(targets, awkward, awkward, awkward, ([to, start], name, rest, query) => {
-      const match = tableOf(['/old/:name/*', to]).match(`/old/${name}/${rest}`, `?${query}`)
+      const match = tableOf(['/old/:name/*', to]).find(
+        ruleUrl('/', { path: `/old/${name}/${rest}`, query: `?${query}` }),
+      )
       if (!match) return
       matches++
       assert.match(match.location, /^[!-~]+$/)
@@ -126,11 +180,13 @@ test('no captured value or query changes the host, leaves the folder or breaks t
 })
 
 test('a captured value arrives unchanged in a path, a query and a rewrite', () => {
-  const values = fc.string({ unit: 'binary' }).filter((value) => !value.includes('.'))
+  const values = fc.string({ unit: 'binary' }).filter((value) => !/[./]/.test(value))
   fc.assert(
     fc.property(values, (value) => {
       const match = (status) =>
-        tableOf(['/a/*', '/b/:splat?q=:splat', status]).match(`/a/${value}`, '')
+        tableOf(['/a/*', '/b/:splat?q=:splat', status]).find(
+          ruleUrl(`/a/${encodeURIComponent(value)}`),
+        )
       const url = new URL(match(301).location, 'https://site.test')
       assert.equal(decodeURIComponent(url.pathname), `/b/${value}`)
       assert.equal(url.searchParams.get('q'), value)
@@ -153,7 +209,7 @@ test('the index finds every rule that trying them all would find', () => {
   fc.assert(
     fc.property(fc.constantFrom('', deep), textOf('/ab', 6), (start, rest) => {
       const path = `${start}/${rest}`
-      const matches = ({ pattern }) => capture(pattern, path)
+      const matches = ({ pattern }) => capture(pattern, path, ruleUrl(path))
       assert.deepEqual(index.candidates(path).filter(matches), rules.filter(matches))
     }),
     { seed, numRuns: 1000 },
@@ -176,10 +232,11 @@ test('of 10,000 rules, a path is tried against one at most', () => {
 
 test('many wildcards fail on a long path without trying every split of it', () => {
   const pattern = toPattern('/:a-:b-:c-*-:d-:e.html', 'cloudflare')
-  assert.equal(capture(pattern, `/${'-'.repeat(16_000)}`), undefined)
+  const path = `/${'-'.repeat(16_000)}`
+  assert.equal(capture(pattern, path, ruleUrl(path)), undefined)
 })
 
 test('a table refuses more rules than its limit', () => {
-  const rules = Array(MAX_REDIRECTS + 1).fill(toRedirect({ from: '/a', to: '/b' }))
-  assert.throws(() => new RedirectTable(rules), /50001 rules, and the limit is 50000/)
+  const rules = Array(MAX_REDIRECTS + 1).fill({ from: '/a', to: '/b' })
+  assert.throws(() => toRedirectTable(rules), /50001 rules, and the limit is 50000/)
 })

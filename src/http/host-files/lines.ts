@@ -14,6 +14,13 @@ export interface Problem {
   cause: string
 }
 
+/** The rules of one file. `skipped` also counts the lines that are beyond the limit for reports. */
+export interface Parsed<Rule> {
+  rules: Rule[]
+  problems: Problem[]
+  skipped: number
+}
+
 /** Thrown by a reader of lines to skip the rest of the file as well. */
 export class TooManyRules extends Error {
   constructor(limit: number) {
@@ -22,10 +29,13 @@ export class TooManyRules extends Error {
 }
 
 /** Calls `read` with each line that is not blank or a comment. What it throws becomes a problem. */
-export function readLines(bytes: Buffer, read: (text: string, indent: number) => void): Problem[] {
+export function readLines(
+  bytes: Buffer,
+  read: (text: string, line: number, indent: number) => void,
+): Omit<Parsed<unknown>, 'rules'> {
   if (bytes.length > MAX_HOST_FILE_BYTES) {
     const cause = `the file is over the limit of ${MAX_HOST_FILE_BYTES} bytes, so all of it is skipped`
-    return [{ line: 1, cause }]
+    return { problems: [{ line: 1, cause }], skipped: 1 }
   }
   const problems: Problem[] = []
   let skipped = 0
@@ -33,17 +43,19 @@ export function readLines(bytes: Buffer, read: (text: string, indent: number) =>
     const text = line.trim()
     if (text === '' || text.startsWith('#')) continue
     try {
-      read(text, line.length - line.trimStart().length)
+      read(text, index + 1, line.length - line.trimStart().length)
     } catch (error) {
       const problem = { line: index + 1, cause: (error as Error).message }
-      if (error instanceof TooManyRules) return [...problems, problem]
       skipped++
+      if (error instanceof TooManyRules) return { problems: [...problems, problem], skipped }
       if (skipped <= MAX_PROBLEMS) problems.push(problem)
       if (skipped === MAX_PROBLEMS + 1) problems.push({ ...problem, cause: NO_MORE_REPORTS })
-      if (skipped === MAX_SKIPPED) return [...problems, { ...problem, cause: GIVING_UP }]
+      if (skipped < MAX_SKIPPED) continue
+      problems.push({ ...problem, cause: GIVING_UP })
+      break
     }
   }
-  return problems
+  return { problems, skipped }
 }
 
 function splitLines(bytes: Buffer): string[] {

@@ -1,8 +1,8 @@
-import { type Dialect, type Pattern, toPattern } from '../redirects/pattern.js'
+import { type Dialect, inLowerCase, toPattern } from '../redirects/pattern.js'
 import { toTemplate } from '../redirects/template.js'
 import { readHeaderLine } from './header-line.js'
 import { type HeaderBlock, HeaderTable } from './header-table.js'
-import { type Problem, readLines, TooManyRules } from './lines.js'
+import { type Parsed, readLines, TooManyRules } from './lines.js'
 
 const MAX_BLOCKS = 50_000
 
@@ -13,19 +13,19 @@ const HEADER = /^(?:!|[\w-]+\s*:)/
 export function parseHeaders(
   bytes: Buffer,
   dialect: Dialect,
-): { table: HeaderTable; problems: Problem[] } {
+): Parsed<HeaderBlock> & { table: HeaderTable } {
   const blocks: HeaderBlock[] = []
   let block: HeaderBlock | undefined
   let pathIndent = Number.POSITIVE_INFINITY
 
-  const problems = readLines(bytes, (text, indent) => {
+  const report = readLines(bytes, (text, line, indent) => {
     // Neither host requires indents. They tell a mistyped path from a mistyped header.
     if (PATH_OR_URL.test(text) || (indent <= pathIndent && !HEADER.test(text))) {
       if (blocks.length === MAX_BLOCKS) throw new TooManyRules(MAX_BLOCKS)
       pathIndent = indent
       // If the path is wrong, its headers must not join the block above.
       block = undefined
-      block = { pattern: readPathLine(text, dialect), set: [], remove: [] }
+      block = toBlock(text, dialect, `_headers:${line}`)
       blocks.push(block)
       return
     }
@@ -34,15 +34,15 @@ export function parseHeaders(
     if (value === undefined) block.remove.push(name)
     else block.set.push([name, toTemplate(value, dialect === 'netlify' ? [] : block.pattern.names)])
   })
-  return { table: new HeaderTable(blocks, { ignoresCase: dialect === 'netlify' }), problems }
+  return { rules: blocks, ...report, table: new HeaderTable(blocks, dialect, report.skipped) }
 }
 
-function readPathLine(text: string, dialect: Dialect): Pattern {
-  if (/\s[\w-]+:/.test(text)) throw new Error('a header must be on its own line, below its path')
-  const pattern = toPattern(text, dialect)
-  if (dialect === 'cloudflare') return pattern
-  const tokens = pattern.tokens.map((token) =>
-    token.kind === 'text' ? { ...token, text: token.text.toLowerCase() } : token,
-  )
-  return { ...pattern, tokens }
+export function toBlock(path: string, dialect: Dialect, source: string): HeaderBlock {
+  if (/\s[\w-]+:/.test(path)) throw new Error('a header must be on its own line, below its path')
+  const pattern = toPattern(path, dialect)
+  if (dialect === 'netlify') {
+    if (pattern.site) throw new Error('Netlify has no headers for one host; write only the path')
+    pattern.tokens = inLowerCase(pattern.tokens)
+  }
+  return { pattern, set: [], remove: [], source }
 }

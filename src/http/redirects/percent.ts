@@ -1,11 +1,26 @@
 import { unescape as decodeLeniently } from 'node:querystring'
 import { toUSVString } from 'node:util'
 
+const ESCAPED_LETTER = /%[c-f][\da-f](?:%[89ab][\da-f]){1,3}|%[\da-f]{2}/gi
+const LETTER = new RegExp(`${ESCAPED_LETTER.source}|.`, 'gis')
+/** Stands for `%2F`, which is no separator. Nothing decodes to half a surrogate pair. */
+const SLASH_IN_SEGMENT = '\udc2f'
+
 const escapeChar = (char: string) => `%${char.charCodeAt(0).toString(16).toUpperCase()}`
 
-/** A `%` that starts no escape stays as it is. */
+/** The form in which two spellings of one path are equal. A `%` that starts no escape stays. */
 export function decode(text: string): string {
-  return text.replace(/(?:%[\da-f]{2})+/gi, (escapes) => decodeLeniently(escapes))
+  if (!text.includes('%')) return text
+  return text.replace(ESCAPED_LETTER, (letter) =>
+    /^%2f/i.test(letter) ? SLASH_IN_SEGMENT : decodeLeniently(letter),
+  )
+}
+
+/** How each code unit of `decode(text)` was written. */
+export function spellingsOf(text: string): string[] {
+  return (text.match(LETTER) ?? []).flatMap((letter) =>
+    Array.from({ length: decode(letter).length }, (_, unit) => (unit === 0 ? letter : '')),
+  )
 }
 
 /** Encodes what a URL cannot hold, and keeps the escapes that the text already has. */
@@ -15,14 +30,14 @@ export function encodeUrlText(text: string): string {
   )
 }
 
-/** Encodes decoded text so that it stays within the path of a URL. */
+/** The same, for text that is to stay within the path of a URL. */
 export function encodePath(text: string): string {
-  return encodeURI(toUSVString(text)).replace(/[?#]/g, escapeChar)
+  return encodeUrlText(text).replace(/[?#]/g, escapeChar)
 }
 
-/** Encodes decoded text so that it stays within one value of a query or a header. */
+/** The same, for text that is to stay within one value of a query or a header. */
 export function encodeValue(text: string): string {
-  return encodePath(text).replace(/[&'+,;=]/g, escapeChar)
+  return encodeUrlText(text).replace(/[?#&'+,;=]/g, escapeChar)
 }
 
 /** Changes only what a header cannot hold. Node reads a request's raw bytes as Latin-1. */

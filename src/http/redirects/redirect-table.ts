@@ -1,70 +1,121 @@
 import { capture } from './capture.js'
 import { PatternIndex } from './pattern-index.js'
 import { decode, encodeRawQuery } from './percent.js'
-import type { Redirect } from './redirect.js'
+import type { Redirect, SkippedProxy } from './redirect.js'
+import type { RuleUrl } from './rule-url.js'
 import { fillTarget } from './target.js'
-import { isFixed } from './template.js'
 
 export const MAX_REDIRECTS = 50_000
 
-export type Match =
-  | {
-      kind: 'redirect'
-      status: number
-      force: boolean
-      /** Percent-encoded and safe in a header. A local one lacks the prefix. */
-      location: string
-      isLocal: boolean
-    }
-  | {
-      kind: 'rewrite'
-      status: number
-      force: boolean
-      /** Decoded, with a leading slash. It has passed no access check. */
-      path: string
-      /** The rule has a splat or a placeholder, and sends all that it matches to one file. */
-      isCatchAll: boolean
-    }
+export type Rule = Redirect | SkippedProxy
+
+export type RuleMatch = Pick<Redirect, 'force' | 'source'> &
+  (
+    | {
+        kind: 'redirect'
+        status: number
+        /** Percent-encoded and safe in a header. A local one lacks the prefix. */
+        location: string
+        isLocal: boolean
+      }
+    | {
+        kind: 'rewrite'
+        status: number
+        /** Decoded, with a leading slash. It has passed no access check. */
+        path: string
+        /** The rule sends many paths to one file. */
+        isCatchAll: boolean
+      }
+    | { kind: 'proxy' }
+  )
+
+export type Match = Exclude<RuleMatch, { kind: 'proxy' }>
 
 export class RedirectTable {
-  readonly #index: PatternIndex<Redirect>
+  /** How many rules apply, and how many were wrong or unsupported. */
+  readonly loaded: number
+  readonly skipped: number
+  readonly #index: PatternIndex<Rule>
 
-  constructor(rules: readonly Redirect[]) {
-    if (rules.length > MAX_REDIRECTS) {
-      throw new Error(`there are ${rules.length} rules, and the limit is ${MAX_REDIRECTS}`)
-    }
+  constructor(rules: readonly Rule[], skipped = 0) {
+    this.loaded = rules.filter(({ kind }) => kind !== 'proxy').length
+    this.skipped = skipped
     this.#index = new PatternIndex(rules)
   }
 
   /**
    * What the first matching rule says. As on Netlify, that rule alone decides: if it is not forced
    * and a file exists, the file is served even though a forced rule follows.
-   *
-   * @param path Decoded, below the prefix, with a leading slash.
-   * @param query Raw, with its question mark, or empty.
    */
-  match(path: string, query: string): Match | undefined {
+  find(url: RuleUrl): RuleMatch | undefined {
+    const path = decode(url.path)
+    let proxy: RuleMatch | undefined
     for (const rule of this.#index.candidates(path)) {
-      const match = apply(rule, path, query)
-      if (match) return match
+      const values = capture(rule.pattern, path, url)
+      if (!values) continue
+      if (rule.kind === 'proxy') {
+        proxy ??= { kind: 'proxy', force: false, source: rule.source }
+        continue
+      }
+      const match = apply(rule, values, url)
+      // A rule that is skipped must not uncover a file that a later one hides.
+      if (match) return proxy && !hidesFile(match) ? { ...proxy, force: match.force } : match
     }
-    return undefined
+    return proxy
+  }
+
+  /** `find`, for a decoded path on no known host. */
+  match(path: string, query: string): Match | undefined {
+    const match = this.find({ ...onNoHost(path), query })
+    return match?.kind === 'proxy' ? undefined : match
   }
 }
 
-function apply(rule: Redirect, path: string, query: string): Match | undefined {
-  const { kind, pattern, target, status, force } = rule
-  const values = capture(pattern, path)
-  const to = values && fillTarget(target, values)
+export function onNoHost(path: string): RuleUrl {
+  const origin = () => ({ scheme: 'http', host: '' })
+  return {
+    base: '',
+    path: path.replaceAll('%', '%25'),
+    query: '',
+    origin,
+    claimsHttps: () => false,
+  }
+}
+
+function hidesFile({ force, status }: Match): boolean {
+  return force && status !== 200
+}
+
+function apply(rule: Redirect, values: string[], url: RuleUrl): Match | undefined {
+  const { kind, target, status, force, source } = rule
+  const to = fillTarget(target, values)
   if (!to) return undefined
   if (kind === 'rewrite') {
-    const isCatchAll = pattern.names.length > 0 && isFixed(target.path)
-    return { kind, status, force, path: decode(to.path), isCatchAll }
+    // No file has a slash in its name.
+    if (/%2f/i.test(to.path)) return undefined
+    return { kind, status, force, source, path: decode(to.path), isCatchAll: isCatchAll(rule) }
   }
-  const isLocal = target.origin === ''
-  const keepsQuery = !to.query || decode(to.query) === decode(query)
-  const wouldLoop = isLocal && keepsQuery && decode(to.path) === path
-  if (wouldLoop) return undefined
-  const location = target.origin + to.path + (to.query || encodeRawQuery(query)) + to.fragment
-  return { kind, status, force, location, isLocal }
+  if (wouldLoop(rule, to, url)) return undefined
+  const location = target.origin + to.path + (to.query || encodeRawQuery(url.query)) + to.fragment
+  return { kind, status, force, source, location, isLocal: target.origin === '' }
+}
+
+/** Whether a captured value is dropped. One that hands the file's own name on only moves a folder. */
+function isCatchAll({ pattern: { names, tokens }, target: { path } }: Redirect): boolean {
+  const keepsName =
+    tokens.at(-1)?.kind !== 'text' && path.at(-1) === '' && path.at(-2) === names.length - 1
+  return !keepsName && names.some((_, index) => !path.includes(index))
+}
+
+function wouldLoop(rule: Redirect, to: { path: string; query: string }, url: RuleUrl): boolean {
+  const { origin } = rule.target
+  const isSame =
+    decode(to.path) === decode(origin ? url.base + url.path : url.path) &&
+    (!to.query || decode(to.query) === decode(url.query))
+  if (!origin || (!isSame && !rule.pattern.site)) return isSame
+  const { scheme, host } = url.origin()
+  if (origin === `${scheme}://${host}`) return isSame
+  // Behind a proxy that ends TLS and is not trusted, every request looks like plain HTTP. A false
+  // claim costs only its own client the redirect.
+  return origin === `https://${host}` && url.claimsHttps()
 }

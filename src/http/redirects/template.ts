@@ -19,10 +19,6 @@ export function mapText(template: Template, change: (text: string) => string): T
   return template.map((part) => (typeof part === 'string' ? change(part) : part))
 }
 
-export function isFixed(template: Template): boolean {
-  return template.length === 1
-}
-
 export function fill(template: Template, values: string[], encode: (value: string) => string) {
   let text = ''
   for (const part of template) text += typeof part === 'string' ? part : encode(values[part] ?? '')
