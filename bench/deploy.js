@@ -1,124 +1,104 @@
-// Prints what a returning visitor downloads after a deploy, beside gzip and Brotli at their best.
+// Prints the bytes and the time of a return visit in Chromium, after a patch release of real apps.
 import assert from 'node:assert/strict'
-import { createHash } from 'node:crypto'
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { mkdtempSync, rmSync, statSync } from 'node:fs'
 import { availableParallelism, cpus, tmpdir } from 'node:os'
-import { join } from 'node:path'
-import { buffer } from 'node:stream/consumers'
-import { brotliCompressSync, brotliDecompressSync, gzipSync } from 'node:zlib'
-import zstd from '@bokuweb/zstd-wasm'
-import Fastify from 'fastify'
-import depot from '../dist/index.js'
-import { buildViteApp } from '../test/support/vite-releases.ts'
-import { HOST, open } from './support/http.js'
-import { whole } from './support/numbers.js'
-import { table } from './support/report.js'
+import { join, resolve } from 'node:path'
+import { parseArgs } from 'node:util'
+import { visit, visitAgain } from './deploy/browser.js'
+import { openLink } from './deploy/link.js'
+import { addDownloadPage, codeOf, DIRECTUS, fetchBuild, N8N } from './support/builds.js'
+import { untilQuiet } from './support/load.js'
+import { positiveInteger, whole } from './support/numbers.js'
+import { startServer } from './support/process.js'
+import { table, withSpread } from './support/report.js'
+import { alternate } from './support/rounds.js'
 
-const UPGRADES = [
-  ['swagger-ui-5.29', 'swagger-ui-5.30', 'swagger-ui-bundle.js'],
-  ['swagger-ui-5.30', 'swagger-ui-dist', 'swagger-ui-bundle.js'],
-  ['bootstrap-5.3.3', 'bootstrap', 'dist/js/bootstrap.bundle.min.js'],
-  ['bootstrap-5.3.3', 'bootstrap', 'dist/css/bootstrap.min.css'],
-]
-/** Each skips the magic number and the dictionary's hash. */
-const DECODERS = {
-  dcb: (body, dictionary) => brotliDecompressSync(body.subarray(36), { dictionary }),
-  dcz: (body, old) => zstd.decompressUsingDict(zstd.createDCtx(), body.subarray(40), old),
+const SERVE = new URL('./deploy/serve.js', import.meta.url)
+const SPEEDS = { Loopback: undefined, '10 Mbit/s': 10e6 }
+
+const { values: flags, positionals } = parseArgs({
+  allowPositionals: true,
+  options: { rounds: { type: 'string', default: '5' }, builds: { type: 'string' } },
+})
+const rounds = positiveInteger(flags, 'rounds')
+const apps = positionals.length > 0 ? positionals.map(parseApp) : [N8N, DIRECTUS]
+
+function parseApp(text) {
+  const [, name, from, to] = /^(.+)@(.+?)\.\.(.+)$/.exec(text) ?? []
+  if (name) return { name, from, to }
+  throw new Error(`An app is written as n8n-editor-ui@2.40.2..2.40.3, not as "${text}"`)
 }
 
-const workspace = mkdtempSync(join(tmpdir(), 'depot-deploy-'))
-const newFolder = () => mkdtempSync(join(workspace, 'folder-'))
-const sha256 = (bytes, form) => createHash('sha256').update(bytes).digest(form)
-const installed = (name, file) =>
-  readFileSync(new URL(`../node_modules/${name}/${file}`, import.meta.url))
-const versionOf = (name) => JSON.parse(installed(name, 'package.json')).version
+/** Gives the rows of one app: without deltas, and with them. */
+async function measure({ name, from, to }, scratch, link) {
+  const builds = resolve(flags.builds ?? scratch)
+  const [before, after] = [from, to].map((version) => fetchBuild(builds, name, version))
+  const [url] = [before, after].map((root) => link.origin + addDownloadPage(root))
+  const held = new Set(codeOf(before))
+  const changed = codeOf(after).filter((path) => !held.has(path))
+  const changedSize = changed.reduce((sum, path) => sum + statSync(join(after, path)).size, 0)
 
-/** A site that is one library file, under a name such as a bundler would give it. */
-function siteOf(name, file) {
-  const root = newFolder()
-  const bytes = installed(name, file)
-  const path = `/assets/library-${sha256(bytes, 'hex').slice(0, 12)}.${file.split('.').at(-1)}`
-  mkdirSync(join(root, 'assets'))
-  writeFileSync(join(root, path), bytes)
-  writeFileSync(join(root, 'index.html'), `<link rel="preload" href="${path}">`)
-  return root
-}
-
-/** Serves a release, and asks for each of its files with the headers that `headersFor` gives. */
-async function visit(root, releases, headersFor) {
-  const app = Fastify()
-  await app.register(depot, { root, preset: 'spa', releases })
-  await app.listen({ host: HOST, port: 0 })
-  const answers = []
-  for (const name of readdirSync(join(root, 'assets'))) {
-    const path = `/assets/${name}`
-    const startedAt = performance.now()
-    const response = await open({
-      port: app.server.address().port,
-      path,
-      headers: headersFor(path),
-    })
-    const body = await buffer(response)
-    const time = performance.now() - startedAt
-    answers.push({
-      path,
-      headers: response.headers,
-      body,
-      time,
-      file: readFileSync(join(root, path)),
-    })
+  async function returnTo({ profile, server }, bitsPerSecond) {
+    link.leadTo(server.port, bitsPerSecond)
+    const run = await visitAgain(profile, url)
+    assert.ok(run.plain >= changedSize, 'The browser has not decoded all the changed files')
+    console.error(`${name}: ${whole(run.bytes)} bytes in ${whole(run.time)} ms`)
+    return run
   }
-  await app.close()
-  return answers
-}
 
-async function measure(change, oldRoot, newRoot) {
-  const releases = newFolder()
-  const firstVisit = await visit(oldRoot, releases, () => ({}))
-  const dictionaryFor = (path) =>
-    firstVisit.find(({ headers }) => {
-      const [, before, after] = /^match="(.*)\*(.*)"$/.exec(headers['use-as-dictionary'])
-      return path.startsWith(before) && path.endsWith(after)
-    }).file
-  const answers = await visit(newRoot, releases, (path) => ({
-    'accept-encoding': 'gzip, deflate, br, zstd, dcb, dcz',
-    'available-dictionary': `:${sha256(dictionaryFor(path), 'base64')}:`,
-  }))
+  const sites = []
+  try {
+    for (const deltas of [false, undefined]) {
+      const [releases, profile] = ['store-', 'profile-'].map((kind) =>
+        mkdtempSync(join(scratch, kind)),
+      )
+      const old = await startServer(SERVE, { root: before, releases, deltas })
+      link.leadTo(old.port)
+      await visit(profile, url).finally(old.stop)
 
-  for (const { path, headers, body, file } of answers) {
-    const decoded = DECODERS[headers['content-encoding']]?.(body, dictionaryFor(path)) ?? body
-    assert.ok(file.equals(decoded), `${path} does not decode to its file`)
+      const site = { profile, server: await startServer(SERVE, { root: after, releases, deltas }) }
+      sites.push(site)
+      await untilQuiet(site.server.pid)
+      site.first = await returnTo(site)
+      // That visit has begun the compression at the best level.
+      await untilQuiet(site.server.pid)
+    }
+    const runs = []
+    for (const speed of Object.values(SPEEDS)) {
+      runs.push(await alternate(sites, rounds, (site) => returnTo(site, speed)))
+    }
+    return sites.map(({ first }, index) => [
+      `${name} ${from} to ${to}`,
+      index === 0 ? '`deltas: false`' : 'The defaults',
+      ...[first.files, first.bytes, runs[0][index][0].bytes].map(whole),
+      ...runs.map((each) =>
+        withSpread(
+          each[index].map(({ time }) => time / 1000),
+          (seconds) => seconds.toFixed(2),
+        ),
+      ),
+    ])
+  } finally {
+    await Promise.all(sites.map(({ server }) => server.stop()))
   }
-  const total = (amountOf) => answers.reduce((sum, answer) => sum + amountOf(answer), 0)
-  const brotli = total(({ file }) => brotliCompressSync(file).length)
-  const sent = total(({ body }) => body.length)
-  return [
-    change,
-    whole(total(({ file }) => file.length)),
-    whole(total(({ file }) => gzipSync(file, { level: 9 }).length)),
-    whole(brotli),
-    `${whole(sent)} (${answers[0].headers['content-encoding']})`,
-    `1/${(brotli / sent).toFixed(brotli < 10 * sent ? 1 : 0)}`,
-    `${whole(total(({ time }) => time))} ms`,
-  ]
 }
 
+const scratch = mkdtempSync(join(tmpdir(), 'depot-deploy-'))
+const link = await openLink()
 try {
-  await zstd.init()
-  const apps = [await buildViteApp(workspace, 'first'), await buildViteApp(workspace, 'second')]
-  const rows = [await measure('One word in a Vite app', ...apps)]
-  for (const [from, to, file] of UPGRADES) {
-    const change = `${file.split('/').at(-1)}, ${versionOf(from)} to ${versionOf(to)}`
-    rows.push(await measure(change, siteOf(from, file), siteOf(to, file)))
-  }
+  const rows = []
+  for (const app of apps) rows.push(...(await measure(app, scratch, link)))
   const machine = `${cpus()[0]?.model}, ${availableParallelism()} cores`
-  console.log(`Node ${process.versions.node}, Vite ${versionOf('vite')}; ${machine}.\n`)
+  const times = Object.keys(SPEEDS).map((speed) => `${speed}, s`)
+  console.log(`Node ${process.versions.node}; ${machine}; medians of ${rounds} rounds.\n`)
   console.log(
     table(
-      ['Change', 'Plain', 'gzip 9', 'Brotli 11', 'Sent', 'Of Brotli 11', 'First request'],
+      ['Deploy', 'Options', 'Files', 'Bytes, first visitor', 'Bytes, later', ...times],
       rows,
+      2,
     ),
   )
 } finally {
-  rmSync(workspace, { recursive: true, force: true })
+  link.close()
+  rmSync(scratch, { recursive: true, force: true })
 }

@@ -46,19 +46,24 @@ function findChromium(): string | undefined {
   return NAMES.flatMap((name) => folders.map((folder) => join(folder, name))).find(isExecutable)
 }
 
+/** Playwright's options for the installed Chromium, with its background networking off. */
+export function chromiumOptions() {
+  const args = [...OFFLINE_FLAGS, `--disable-features=${DISABLED_FEATURES}`]
+  return { executablePath: findChromium(), args }
+}
+
 /**
  * Starts a headless browser that closes with the test. Without Chromium it skips the test and
  * gives `undefined`, except in CI, where a skip would go unnoticed.
  */
 export async function launchChromium(t: TestContext): Promise<Browser | undefined> {
-  const executablePath = findChromium()
-  if (executablePath === undefined) {
+  const options = chromiumOptions()
+  if (options.executablePath === undefined) {
     if (process.env.CI === 'true') throw new Error(ABSENT)
     t.skip(ABSENT)
     return undefined
   }
-  const args = [...OFFLINE_FLAGS, `--disable-features=${DISABLED_FEATURES}`]
-  const browser = await chromium.launch({ executablePath, args })
+  const browser = await chromium.launch(options)
   t.after(() => browser.close())
   return browser
 }

@@ -15,7 +15,17 @@ const { constants } = zlib
 const MAGIC = { dcb: 'ff444342', dcz: '5e2a4d1820000000' }
 // Below quality 5, Brotli makes no use of a dictionary. Higher levels of either gain about 1%.
 const BROTLI_QUALITY = 5
-const ZSTD_LEVEL = 9
+// The tables of level 9 forget the start of a larger dictionary.
+const zstdLevelFor = (dictionary) => (dictionary.length > 8e6 ? 12 : 9)
+
+// zstd loses sight of its dictionary one window into a frame, so a longer file gets several frames.
+// That also keeps each window within the 8 MB that RFC 9842 has every client accept.
+const inFrames = (frameSize, encode) => (bytes, dictionary) =>
+  Buffer.concat(
+    Array.from({ length: Math.ceil(bytes.length / frameSize) || 1 }, (_, index) =>
+      encode(bytes.subarray(index * frameSize, (index + 1) * frameSize), dictionary),
+    ),
+  )
 
 const brotli = (bytes, dictionary) =>
   zlib.brotliCompressSync(bytes, {
@@ -28,29 +38,29 @@ const brotli = (bytes, dictionary) =>
     },
   })
 
-const zstd = (bytes, dictionary) =>
+const zstd = inFrames(8e6, (bytes, dictionary) =>
   zlib.zstdCompressSync(bytes, {
     dictionary,
     pledgedSrcSize: bytes.length,
     params: {
-      [constants.ZSTD_c_compressionLevel]: ZSTD_LEVEL,
-      // The level's own window and table would lose sight of a dictionary of over 4 MB.
+      [constants.ZSTD_c_compressionLevel]: zstdLevelFor(dictionary),
       [constants.ZSTD_c_windowLog]: 23,
-      [constants.ZSTD_c_hashLog]: 22,
     },
-  })
+  }),
+)
 
 async function loadWasmZstd() {
   const wasm = load('node:module').createRequire(wasmFile)(wasmFile)
   await wasm.init()
-  return (bytes, dictionary) => {
+  // This build takes only a level, and those that are quick enough have a window of 4 MB.
+  return inFrames(2 ** 22, (bytes, dictionary) => {
     const context = wasm.createCCtx()
     try {
-      return wasm.compressUsingDict(context, bytes, dictionary, ZSTD_LEVEL)
+      return wasm.compressUsingDict(context, bytes, dictionary, zstdLevelFor(dictionary))
     } finally {
       wasm.freeCCtx(context)
     }
-  }
+  })
 }
 
 // Some versions of Node ignore a dictionary without an error. Random bytes shrink only with one.
