@@ -1,6 +1,6 @@
 // What Node's HTTP servers offer no documented way to do. Each function relies on how Node works
 // inside, and has a test that fails when that changes.
-import { OutgoingMessage, ServerResponse } from 'node:http'
+import { type IncomingMessage, OutgoingMessage, ServerResponse } from 'node:http'
 import { Server, Socket } from 'node:net'
 import type { Readable } from 'node:stream'
 
@@ -34,6 +34,18 @@ export function stopListening(server: Server): void {
 /** An HTTP/2 server reads this property for its HTTP/1 clients too, but does not document it. */
 export function setKeepAliveTimeout(server: Server, keepAliveTimeout: number): void {
   Object.assign(server, { keepAliveTimeout })
+}
+
+/**
+ * A response to a request for an upgrade, for which Node makes none. It has also stopped looking
+ * after the socket, which ends with this response.
+ */
+export function responseOnUpgraded(request: IncomingMessage, socket: Socket): ServerResponse {
+  const response = new ServerResponse(request)
+  response.shouldKeepAlive = false
+  response.assignSocket(socket)
+  socket.on('error', () => {}).on('drain', () => response.emit('drain'))
+  return response.once('finish', () => socket.destroySoon())
 }
 
 const { write, end } = OutgoingMessage.prototype

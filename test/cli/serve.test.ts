@@ -5,6 +5,7 @@ import { networkInterfaces } from 'node:os'
 import { join } from 'node:path'
 import { describe, test } from 'node:test'
 import manifest from '../../package.json' with { type: 'json' }
+import { FLAGS } from '../../src/cli/flags.js'
 import { assertRefused, COMMAND, linesOf, reservePort, run, serve } from '../support/cli.js'
 import { makeSite, request, until } from '../support/site.js'
 
@@ -187,9 +188,10 @@ describe('the command', { concurrency: 2 }, () => {
     const page = readFileSync(new URL('../../docs/command-line.md', import.meta.url), 'utf8')
     const { stdout: help } = await run(t, ['--help'])
     const inHelp = [...help.matchAll(/^ +((?:-\w, )?--.*?) {2,}(.*)$/gm)]
-    const inPage = [...page.matchAll(/^\| `(-.*?)` +\| (.*?) +\|$/gm)]
+    const [table] = /^## Flags$.*?^## /ms.exec(page)
+    const inPage = [...table.matchAll(/^\| `(-.*?)` +\| (.*?) +\|$/gm)]
     const cells = (row) => row.slice(1).map((cell) => cell.replace(/[`\\]/g, ''))
-    assert.equal(inHelp.length, 37)
+    assert.equal(inHelp.length, Object.keys(FLAGS).length)
     assert.deepEqual(inPage.map(cells), inHelp.map(cells))
 
     const cwd = makeSite(t, { 'dist/index.html': SCRIPT, 'public/index.html': SCRIPT })

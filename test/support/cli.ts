@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
-import { spawn } from 'node:child_process'
+import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
+import { readFileSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
@@ -97,3 +98,26 @@ export async function reservePort(t) {
 }
 
 export const linesOf = (text) => text.split('\n').slice(0, -1)
+
+/** A back end of the test's own, on loopback. It ends with the test, with all its connections. */
+export async function startBackend(t, server) {
+  const sockets = new Set()
+  server.on('connection', (socket) => sockets.add(socket)).listen(0, '127.0.0.1')
+  await once(server, 'listening')
+  t.after(() => {
+    server.close()
+    for (const socket of sockets) socket.destroy()
+  })
+  return `127.0.0.1:${server.address().port}`
+}
+
+/** Writes `k.pem` and `c.pem`, a certificate for localhost that has signed itself. */
+export function makeCertificate(cwd) {
+  const subject = '-subj /CN=localhost -addext subjectAltName=DNS:localhost,IP:127.0.0.1'
+  const key = '-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout k.pem'
+  execFileSync('openssl', `req -x509 ${key} -out c.pem ${subject}`.split(' '), {
+    cwd,
+    stdio: 'ignore',
+  })
+  return { cert: readFileSync(join(cwd, 'c.pem')), key: readFileSync(join(cwd, 'k.pem')) }
+}

@@ -1,35 +1,108 @@
+import { isIP } from 'node:net'
 import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify'
-import { type FastifyDepotOptions, fastifyDepot } from '../../index.js'
+import fastifyPlugin from 'fastify-plugin'
+import { encodeUrlPath, splitUrl } from '../../http/url.js'
+import { withVary } from '../../http/vary.js'
+import { fastifyDepot } from '../../index.js'
+import { errorPageFor } from '../../pages/error-page.js'
+import { hasParameters, stemOf } from '../../plugin/routing.js'
 import type { Flags } from '../arguments.js'
+import { reasonOf } from '../reason.js'
 import { allowAnyOrigin, answerPreflight } from './cors.js'
 import type { Log } from './log.js'
+import { keepAnswersPrivate, passwordGuard } from './password.js'
+import type { CommandOptions } from './plugin-options.js'
+import { addProxies, isProxied } from './proxy.js'
 import { logWhenDone } from './request-log.js'
 
+const NAMED_RANGES = ['loopback', 'linklocal', 'uniquelocal']
+
 export async function createApp(
-  options: FastifyDepotOptions,
+  { setup, ...options }: CommandOptions,
   flags: Flags,
   log: Log,
 ): Promise<FastifyInstance> {
-  const receive = (request: FastifyRequest, reply: FastifyReply) => {
-    if (!flags.quiet) logWhenDone(log, request, reply)
-    if (flags.cors) allowAnyOrigin(reply)
-  }
+  const stem = stemOf(String(options.prefix ?? '/'))
+  const variable = flags['auth-env']?.at(-1)
+  const guard = variable === undefined ? undefined : passwordGuard(variable, options.env || {})
   const app = Fastify({
     loggerInstance: log.problems,
+    trustProxy: trustedProxies(flags),
     // Warming a large root may take longer than Fastify gives a plugin.
     pluginTimeout: 0,
     // A URL that the router cannot decode passes no hook.
     frameworkErrors(error, request: FastifyRequest, reply: FastifyReply) {
-      receive(request, reply)
-      reply.send(error)
+      if (!flags.quiet) logWhenDone(log, request, reply)
+      if (flags.cors) allowAnyOrigin(reply)
+      if (!guard) reply.send(error)
+      else if (guard(request, reply)) reply.header('cache-control', 'private').send(error)
     },
   })
   app.addHook('onRequest', (request, reply, done) => {
-    receive(request, reply)
-    if (flags.cors && request.method === 'OPTIONS') answerPreflight(request, reply)
+    if (!flags.quiet) logWhenDone(log, request, reply)
+    // Which origins may call a back end is for that back end to say.
+    if (!flags.cors || isProxied(request)) return done()
+    allowAnyOrigin(reply)
+    if (request.method === 'OPTIONS') answerPreflight(request, reply)
     else done()
   })
-  await app.register(fastifyDepot, options)
+  // After all onRequest hooks, so that a rate limit from `setup` counts wrong passwords too.
+  if (guard) app.addHook('preParsing', (request, reply, _, done) => guard(request, reply) && done())
+  // Each step is a plugin, as Fastify can hang if `setup` awaits the instance outside of one.
+  const step = (run: () => Promise<unknown>) =>
+    app.register(fastifyPlugin(async () => void (await run())))
+  step(async () => {
+    try {
+      await setup?.(app)
+    } catch (error) {
+      throw new Error(`The config's setup() failed: ${reasonOf(error)}`)
+    }
+  })
+  if (flags.proxy) step(() => addProxies(app, flags, stem))
+  app.register(fastifyDepot, options)
+  step(async () => {
+    if (stem && !hasParameters(stem)) leadToPrefix(app, `${encodeUrlPath(stem)}/`)
+    if (options.errorPages && (stem || guard || flags.proxy)) addErrorPages(app)
+    if (guard) keepAnswersPrivate(app)
+  })
   await app.ready()
   return app
+}
+
+function trustedProxies({ 'trust-proxy': given }: Flags): boolean | string[] {
+  if (!given?.length) return given !== undefined
+  const ranges = given.flatMap((list) => list.split(',')).map((range) => range.trim())
+  // Fastify would read a number of hops as an address.
+  const wrong = ranges.find(
+    (each) => !isIP(each.replace(/\/.*/, '')) && !NAMED_RANGES.includes(each),
+  )
+  if (wrong === undefined) return ranges
+  throw new Error(`--trust-proxy takes addresses or ranges, such as 10.0.0.0/8, got "${wrong}"`)
+}
+
+/** Redirects the paths above the prefix, where nothing else answers them. */
+function leadToPrefix(app: FastifyInstance, prefix: string): void {
+  app.addHook('preHandler', (request, reply, done) => {
+    if (!request.is404 || !['GET', 'HEAD'].includes(request.method)) return done()
+    const { path, query } = splitUrl(request.url)
+    if (path === prefix || !prefix.startsWith(path.replace(/\/?$/, '/'))) return done()
+    reply.header('cache-control', 'no-cache').redirect(prefix + query)
+  })
+}
+
+/** The plugin's error pages, for the errors that the command makes outside the plugin's routes. */
+function addErrorPages(app: FastifyInstance): void {
+  app.addHook('onSend', (request, reply, payload, done) => {
+    const { statusCode } = reply
+    const isBareError =
+      statusCode >= 400 &&
+      (statusCode === 401 || request.is404 || isProxied(request)) &&
+      typeof payload === 'string' &&
+      String(reply.getHeader('content-type')).startsWith('application/json')
+    if (!isBareError) return done(null, payload)
+    reply.header('vary', withVary(reply.getHeader('vary'), ['accept']))
+    const page = errorPageFor(request.headers, statusCode)
+    if (page) reply.headers(page.headers).removeHeader('content-length')
+    done(null, page?.body ?? payload)
+  })
 }

@@ -2,8 +2,10 @@ import { availableParallelism } from 'node:os'
 import type { Flags, Invocation } from '../arguments.js'
 import { stopRequests } from '../signals.js'
 import { choosePort, type Endpoint } from './listen.js'
-import { announce, createLog } from './log.js'
+import { createLog } from './log.js'
+import { openBrowser } from './open-browser.js'
 import { startServer } from './server.js'
+import { announce, type Start } from './start-lines.js'
 import { supervise } from './supervisor.js'
 import { assignedPort, work } from './worker.js'
 
@@ -16,17 +18,21 @@ export async function serveCommand(invocation: Invocation): Promise<number> {
   const endpoint = endpointOf(flags)
   const workers = workerCountOf(flags)
   const port = assignedPort()
-  if (port !== undefined) return work(invocation, { ...endpoint, port })
+  if (port !== undefined) return work(invocation, { host: endpoint.host, port })
 
   const log = createLog(flags)
+  const onStart = (start: Start) => {
+    announce(log, start, flags)
+    if (flags.open) openBrowser(start.url, (message) => log.problems.warn(message))
+  }
   if (workers > 1) {
-    await supervise(workers, await choosePort(endpoint), log)
+    await supervise(workers, await choosePort(endpoint), log, onStart)
     return 0
   }
   const { asked, insisted } = stopRequests()
   const server = await Promise.race([startServer(invocation, endpoint, log), asked])
   if (!server) return 0
-  announce(log, server.url)
+  onStart(server.start)
   await asked
   await Promise.race([server.stop(), insisted])
   return 0
@@ -39,7 +45,9 @@ function endpointOf(flags: Flags): Endpoint {
     throw new Error(`${source} must be a number from 0 to ${MAX_PORT}, got "${given}"`)
   }
   const host = flags.host?.at(-1)?.replace(/^\[(.+)\]$/, '$1') ?? 'localhost'
-  return { host, port: Number(given) }
+  // A person reads the URL. A script counts on the port, and so does anyone who has named one.
+  const mayMove = process.stdout.isTTY && !flags.port && !process.env.PORT
+  return { host, port: Number(given), mayMove }
 }
 
 function workerCountOf(flags: Flags): number {

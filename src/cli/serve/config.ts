@@ -3,6 +3,7 @@ import { extname, resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
 import { reasonOf } from '../reason.js'
 import { assertUtf8, parseJson } from './config-text.js'
+import { refuseForeignConfig } from './foreign-config.js'
 
 export type Options = Record<string, unknown>
 
@@ -12,12 +13,18 @@ export function isGroup(value: unknown): value is Options {
   return typeof value === 'object' && value !== null && !Array.isArray(value)
 }
 
-/** The options in a config file, unchecked: that is the plugin's job. */
+/** The options in a config file, with its `setup` among them. The plugin checks their values. */
 export async function loadConfig(file: string): Promise<Options> {
   try {
     const options = await read(resolve(file))
-    if (isGroup(options)) return options
-    throw new Error('it must hold an object of options, which a module exports as its default')
+    if (!isGroup(options)) {
+      throw new Error('it must hold an object of options, which a module exports as its default')
+    }
+    if (options.setup !== undefined && typeof options.setup !== 'function') {
+      throw new Error('"setup" must be a function, which a .js config can export')
+    }
+    refuseForeignConfig(options)
+    return options
   } catch (error) {
     throw new Error(`Cannot load the config "${file}": ${reasonOf(error)}`)
   }
@@ -30,6 +37,8 @@ async function read(file: string): Promise<unknown> {
     throw new Error(`its name must end in .json, ${MODULE_EXTENSIONS.join(', ')}`)
   }
   assertUtf8(await readFile(file))
-  const module: { default?: unknown } = await import(pathToFileURL(file).href)
-  return module.default
+  const { setup, ...others }: Options = await import(pathToFileURL(file).href)
+  if (setup === undefined) return others.default
+  if (Object.keys(others).length === 0) return { setup }
+  return isGroup(others.default) && { ...others.default, setup }
 }

@@ -1,12 +1,15 @@
 import { lookup } from 'node:dns/promises'
 import { once } from 'node:events'
 import { type AddressInfo, createServer, isIPv6, type Server } from 'node:net'
+import { networkInterfaces } from 'node:os'
 import { codeOf } from '../../support/system-errors.js'
 import { reasonOf } from '../reason.js'
 
 export interface Endpoint {
   host: string
   port: number
+  /** Whether the next free port will do if this one is busy. */
+  mayMove?: boolean
 }
 
 const LOOPBACK_OF_WILDCARD = new Map([
@@ -15,30 +18,40 @@ const LOOPBACK_OF_WILDCARD = new Map([
 ])
 // A hosts file may name ::1 on a machine that has IPv6 switched off.
 const NO_SUCH_ADDRESS = ['EADDRNOTAVAIL', 'EAFNOSUPPORT']
+const MAX_MOVES = 100
+
+export async function listen({ host, port: first, mayMove }: Endpoint, makeServer: () => Server) {
+  for (let port = first; ; port++) {
+    try {
+      return await listenOnAll(host, port, makeServer)
+    } catch (error) {
+      if (mayMove && codeOf(error) === 'EADDRINUSE' && port < first + MAX_MOVES) continue
+      const reason = codeOf(error) === 'ENOTFOUND' ? 'no such host' : reasonOf(error)
+      throw new Error(`Cannot listen on port ${port} of ${host}: ${reason}`)
+    }
+  }
+}
 
 /** Listens on each address of the host, since clients differ on which localhost they try. */
-export async function listen({ host, port }: Endpoint, makeServer: () => Server) {
+async function listenOnAll(host: string, port: number, makeServer: () => Server) {
+  const addresses = new Set((await lookup(host, { all: true })).map(({ address }) => address))
   const servers: Server[] = []
-  try {
-    const addresses = new Set((await lookup(host, { all: true })).map(({ address }) => address))
-    let absence: unknown
-    for (const address of addresses) {
-      try {
-        const server = makeServer().listen({ host: address, port })
-        await once(server, 'listening')
-        servers.push(server)
-        port = (server.address() as AddressInfo).port
-      } catch (error) {
-        if (!NO_SUCH_ADDRESS.includes(codeOf(error))) throw error
-        absence = error
-      }
+  let absence: unknown
+  for (const address of addresses) {
+    try {
+      const server = makeServer().listen({ host: address, port })
+      await once(server, 'listening')
+      servers.push(server)
+      port = (server.address() as AddressInfo).port
+    } catch (error) {
+      absence = error
+      if (NO_SUCH_ADDRESS.includes(codeOf(error))) continue
+      for (const server of servers) server.close()
+      throw error
     }
-    if (servers.length === 0) throw absence
-    return { servers, port }
-  } catch (error) {
-    const reason = codeOf(error) === 'ENOTFOUND' ? 'no such host' : reasonOf(error)
-    throw new Error(`Cannot listen on port ${port} of ${host}: ${reason}`)
   }
+  if (servers.length === 0) throw absence
+  return { servers, port }
 }
 
 /** Settles port 0 before workers start, or it would change whenever all of them were replaced. */
@@ -51,4 +64,16 @@ export async function choosePort(endpoint: Endpoint): Promise<number> {
 export function originOf(scheme: string, { host, port }: Endpoint): string {
   const name = LOOPBACK_OF_WILDCARD.get(host) ?? host
   return `${scheme}://${isIPv6(name) ? `[${name}]` : name}:${port}`
+}
+
+/** The addresses under which other machines reach a server that listens on all of this one's. */
+export function networkAddresses(host: string): string[] {
+  if (!LOOPBACK_OF_WILDCARD.has(host)) return []
+  return Object.values(networkInterfaces())
+    .flatMap((addresses) => addresses ?? [])
+    .filter(({ internal, family, scopeid }) => {
+      // A link-local address needs a zone, which a URL cannot hold.
+      return !internal && (family === 'IPv4' || (host === '::' && !scopeid))
+    })
+    .map(({ address }) => address)
 }

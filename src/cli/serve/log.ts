@@ -30,11 +30,6 @@ export function createLog(flags: Flags, passOn?: (warning: string) => void): Log
   return { problems, json: flags.json && pinoLogger('info', toStdout) }
 }
 
-export function announce({ json }: Log, url: string): void {
-  if (json) json.info({ url }, `Serving at ${url}`)
-  else writeLine(process.stdout, `Serving at ${url}`)
-}
-
 /** pino is Fastify's dependency and not ours, so an instance is the way to it. */
 function pinoLogger(level: string, write: (line: string) => void): FastifyBaseLogger {
   return Fastify({ logger: { level, stream: { write } } }).log

@@ -1,4 +1,5 @@
 import { dirname, resolve } from 'node:path'
+import type { FastifyInstance } from 'fastify'
 import type { FastifyDepotOptions } from '../../options/schema.js'
 import { stemOf } from '../../plugin/routing.js'
 import { fromS3 } from '../../sources/s3/index.js'
@@ -10,6 +11,9 @@ import { withHeaderFlags } from './header-flags.js'
 import { likelyMistakes, refuseShellAsRoot } from './likely-mistakes.js'
 import { presetHintFor } from './preset-hint.js'
 
+/** The plugin's options, and the config's `setup`. */
+export type CommandOptions = FastifyDepotOptions & { setup?(app: FastifyInstance): unknown }
+
 const DEFAULTS: FastifyDepotOptions = {
   errorPages: true,
   wellKnown: true,
@@ -20,7 +24,7 @@ const DEFAULTS: FastifyDepotOptions = {
 export async function pluginOptions(
   invocation: Invocation,
   warn: (message: string) => void,
-): Promise<FastifyDepotOptions> {
+): Promise<CommandOptions> {
   refuseShellAsRoot(invocation)
   const { folders, flags } = invocation
   const file = flags.config?.at(-1)
@@ -47,7 +51,7 @@ export async function pluginOptions(
     list: chosen.spa || chosen.preset ? false : 'auto',
     ...chosen,
     root: typeof first === 'function' ? first : root,
-  } as FastifyDepotOptions
+  } as CommandOptions
 }
 
 function withoutUnset(options: Options): Options {

@@ -3,8 +3,9 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { LRUCache } from 'lru-cache'
 import { reasonOf } from '../reason.js'
 import { stopRequests } from '../signals.js'
-import { announce, type Log } from './log.js'
+import type { Log } from './log.js'
 import { STOP_LIMIT } from './server.js'
+import type { Start } from './start-lines.js'
 import { PORT_VARIABLE, type Report } from './worker.js'
 
 const FIRST_DELAY = 100
@@ -16,13 +17,18 @@ const REPEAT_TIME = 60_000
 const MAX_REMEMBERED_WARNINGS = 100
 
 /** Runs workers until a signal asks it to stop. Rejects if one of the first cannot start. */
-export async function supervise(count: number, port: number, log: Log): Promise<void> {
+export async function supervise(
+  count: number,
+  port: number,
+  log: Log,
+  onStart: (start: Start) => void,
+): Promise<void> {
   const { asked, insisted } = stopRequests()
   const pool = new Pool(port, log)
   try {
     const started = Promise.all(Array.from({ length: count }, () => pool.add()))
-    const [url] = (await Promise.race([asked, started])) ?? []
-    if (url) announce(log, url)
+    const [start] = (await Promise.race([asked, started])) ?? []
+    if (start) onStart(start)
     await asked
     await Promise.race([pool.stop(), insisted, sleep(STOP_LIMIT + EXIT_TIME)])
   } finally {
@@ -48,12 +54,12 @@ class Pool {
     this.#log = log
   }
 
-  /** Adds a worker and returns its URL. Only one that has served is ever replaced. */
-  async add(): Promise<string> {
+  /** Adds a worker and returns what it serves. Only one that has served is ever replaced. */
+  async add(): Promise<Start> {
     const { ready, ended } = this.#fork()
-    const url = await Promise.race([ready, ended.then((how) => Promise.reject(new Error(how)))])
+    const start = await Promise.race([ready, ended.then((how) => Promise.reject(new Error(how)))])
     void this.#keepReplacing(ended)
-    return url
+    return start
   }
 
   stop(): Promise<unknown> {
@@ -87,16 +93,16 @@ class Pool {
     }
   }
 
-  #fork(): { ready: Promise<string>; ended: Promise<string> } {
+  #fork(): { ready: Promise<Start>; ended: Promise<string> } {
     const worker = cluster.fork({ [PORT_VARIABLE]: this.#port })
     let failure: string | undefined
-    const ready = new Promise<string>((resolve) => {
-      worker.on('message', ({ kind, text }: Report) => {
-        if (kind === 'warning') this.#warn(worker, text)
-        if (kind === 'failed') failure = text
-        if (kind !== 'ready') return
+    const ready = new Promise<Start>((resolve) => {
+      worker.on('message', (report: Report) => {
+        if (report.kind === 'warning') this.#warn(worker, report.text)
+        if (report.kind === 'failed') failure = report.text
+        if (report.kind !== 'ready') return
         this.#serving.add(worker)
-        resolve(text)
+        resolve(report.start)
       })
     })
     // Other errors are sends to a worker that is going, and its end says the rest.

@@ -6,13 +6,10 @@ import { stopRequests } from '../signals.js'
 import type { Endpoint } from './listen.js'
 import { createLog } from './log.js'
 import { startServer } from './server.js'
+import type { Start } from './start-lines.js'
 
 /** What a worker tells its supervisor, which prints it once for all of them. */
-export interface Report {
-  kind: 'ready' | 'failed' | 'warning'
-  /** The URL, the reason or the warning. */
-  text: string
-}
+export type Report = { kind: 'ready'; start: Start } | { kind: 'failed' | 'warning'; text: string }
 
 export const PORT_VARIABLE = 'FASTIFY_DEPOT_WORKER_PORT'
 
@@ -31,7 +28,7 @@ export async function work(invocation: Invocation, endpoint: Endpoint): Promise<
     report({ kind: 'failed', text: reasonOf(error) }),
   )
   if (!server) return 1
-  await report({ kind: 'ready', text: server.url })
+  await report({ kind: 'ready', start: server.start })
   await stopping
   await server.stop()
   return 0

@@ -1,0 +1,186 @@
+import { type IncomingHttpHeaders, METHODS, STATUS_CODES } from 'node:http'
+import { Http2ServerRequest } from 'node:http2'
+import type { FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify'
+import { encodeUrlPath, splitUrl } from '../../http/url.js'
+import { toMilliseconds } from '../../options/duration.js'
+import { loadPeer } from '../../support/peers.js'
+import { codeOf } from '../../support/system-errors.js'
+import type { Flags } from '../arguments.js'
+import { reasonOf } from '../reason.js'
+import { isHandshake, tunnel } from './websockets.js'
+
+/** Neither path ends in a slash, so the top is empty. */
+export interface Backend {
+  path: string
+  origin: string
+  /** What takes the place of `path`, encoded. */
+  base: string
+}
+
+type ProxyReply = FastifyReply & { from(path: string, options: object): FastifyReply }
+
+const DEFAULT_TIMEOUT = '1m'
+const FORWARDED_METHODS = METHODS.filter((method) => method !== 'CONNECT')
+/** RFC 9110 §7.6.1. Node has answered an Expect already. */
+const HOP_BY_HOP =
+  /^(?::|proxy-|(?:connection|keep-alive|te|trailer|transfer-encoding|upgrade|expect)$)/
+const FROM_PROXIES = /^(?:forwarded|x-forwarded-.*|x-real-ip)$/
+const TIMEOUTS = ['ETIMEDOUT', 'UND_ERR_HEADERS_TIMEOUT', 'UND_ERR_CONNECT_TIMEOUT']
+
+export function backendsOf({ proxy = [] }: Flags): Backend[] {
+  const backends = proxy.map(parseBackend)
+  const paths = backends.map(({ path }) => path || '/')
+  const repeated = paths.find((path, index) => paths.indexOf(path) !== index)
+  if (repeated) throw new Error(`--proxy names ${repeated} twice`)
+  return backends
+}
+
+function parseBackend(pair: string): Backend {
+  const refusal = (reason: string) => new Error(`--proxy ${reason}, got "${pair}"`)
+  const [, given, target = ''] = /^(\/[^=]*)=(.+)$/.exec(pair) ?? []
+  if (!given) throw refusal('needs PATH=URL, such as /api=http://localhost:3000')
+  if (/[*:?#%\\]|\/\/|\/\.\.?(?:\/|$)/.test(given)) {
+    throw refusal('needs a plain path such as /api, which covers all below it')
+  }
+  const [, host, ownPath] = /^https?:\/\/([^/?#@]+)(\/[^?#]*)?$/i.exec(target) ?? []
+  if (!host || !URL.canParse(target)) {
+    throw refusal('needs an http:// or https:// URL without a user or a query')
+  }
+  const { origin, pathname } = new URL(target)
+  const path = given.replace(/\/$/, '')
+  return { path, origin, base: ownPath ? pathname.replace(/\/$/, '') : encodeUrlPath(path) }
+}
+
+export function isProxied(request: FastifyRequest): boolean {
+  return 'backend' in request.routeOptions.config
+}
+
+/** `stem` is the path of the files, which no back end may cover. */
+export async function addProxies(app: FastifyInstance, flags: Flags, stem: string): Promise<void> {
+  const backends = backendsOf(flags)
+  const covering = backends.find(({ path }) => path === stem)
+  if (covering) {
+    throw new Error(`--proxy ${stem || '/'} would hide all files; give them another --prefix`)
+  }
+  const limit = flags['proxy-timeout']?.at(-1) ?? DEFAULT_TIMEOUT
+  const timeout = Math.ceil(toMilliseconds('--proxy-timeout', limit))
+  const httpProxy = loadPeer<FastifyPluginAsync<Record<string, unknown>>>(
+    '@fastify/http-proxy',
+    '--proxy',
+  )
+  for (const method of FORWARDED_METHODS) {
+    if (!app.supportedMethods.includes(method)) app.addHttpMethod(method, { hasBody: true })
+  }
+  await app.register(async (scope) => {
+    // The library would leave text/plain to Fastify, which reads it whole and as UTF-8.
+    scope.removeAllContentTypeParsers()
+    for (const backend of backends) {
+      await scope.register(httpProxy, {
+        prefix: backend.path,
+        upstream: backend.origin,
+        rewritePrefix: backend.base,
+        routes: backend.path ? ['/', '/*'] : ['/*'],
+        httpMethods: FORWARDED_METHODS,
+        config: { backend },
+        // By default it checks no certificate, and 128 event streams would hold up all else.
+        undici: {
+          tls: { rejectUnauthorized: true },
+          connections: null,
+          headersTimeout: timeout,
+          bodyTimeout: 0,
+        },
+        // Its warning names neither the back end nor the request.
+        logLevel: 'error',
+        handler: forwarder(backend, timeout, flags, (message) => app.log.warn(message)),
+      })
+    }
+  })
+}
+
+function forwarder(backend: Backend, timeout: number, flags: Flags, warn: (text: string) => void) {
+  const isKeptBack = (name: string) =>
+    (name === 'authorization' && flags['auth-env'] !== undefined) ||
+    (FROM_PROXIES.test(name) && !flags['trust-proxy'])
+
+  const rewriteRequestHeaders = (request: FastifyRequest, headers: IncomingHttpHeaders) => ({
+    ...endToEnd(headers, isKeptBack),
+    // With --trust-proxy, Fastify takes these from the proxies that it may believe.
+    'x-forwarded-for': request.ips?.toReversed().join(', ') ?? request.ip,
+    'x-forwarded-host': request.host,
+    'x-forwarded-proto': request.protocol,
+  })
+  const rewriteHeaders = ({ location, ...headers }: IncomingHttpHeaders) => ({
+    ...endToEnd(headers),
+    ...(typeof location === 'string' && { location: publicLocation(location, backend) }),
+  })
+  const fail = (reply: FastifyReply, cause: unknown) => {
+    const isSlow = TIMEOUTS.includes(codeOf(cause))
+    const reason = isSlow ? 'it took too long' : reasonOf(cause) || codeOf(cause)
+    if (!reply.raw.destroyed) warn(`No answer from the back end ${backend.origin}: ${reason}`)
+    refuse(reply, isSlow ? 504 : 502, 'The back end did not answer')
+  }
+
+  return (request: FastifyRequest, reply: ProxyReply, path: string) => {
+    const { raw, method, headers, url } = request
+    if (isHandshake(raw)) {
+      const { host: _, ...others } = rewriteRequestHeaders(request, headers) as IncomingHttpHeaders
+      const target = { url: new URL(backend.origin), path: path + splitUrl(url).query }
+      tunnel(reply, { ...target, headers: others, timeout }).then(
+        (refusal) =>
+          refusal &&
+          reply
+            .code(refusal.statusCode ?? 502)
+            .headers(rewriteHeaders(refusal.headers))
+            .send(refusal),
+        (error) => fail(reply, error),
+      )
+      return reply
+    }
+    if (hasBody(request)) {
+      if (method === 'GET' || method === 'HEAD') {
+        return refuse(reply, 400, `A ${method} request with a body cannot be forwarded`)
+      }
+      request.body ??= raw
+    }
+    // Fastify holds the headers back until the first chunk, which an event stream may be long in sending.
+    reply.raw.once('pipe', () => reply.raw.flushHeaders())
+    return reply.from(path, {
+      rewriteRequestHeaders,
+      rewriteHeaders,
+      // It would ask ten more times after a 503.
+      retryDelay: () => null,
+      onError: (_: unknown, { error }: { error: Error }) => fail(reply, error.cause ?? error),
+    })
+  }
+}
+
+function hasBody({ raw, headers }: FastifyRequest): boolean {
+  const length = headers['content-length']
+  if (length !== undefined) return Number(length) > 0
+  return raw instanceof Http2ServerRequest
+    ? !raw.stream.endAfterHeaders
+    : 'transfer-encoding' in headers
+}
+
+function endToEnd(headers: IncomingHttpHeaders, isKeptBack = (_name: string) => false) {
+  const named = String(headers.connection)
+    .toLowerCase()
+    .split(/\s*,\s*/)
+  const passes = (name: string) =>
+    !HOP_BY_HOP.test(name) && !named.includes(name) && !isKeptBack(name)
+  return Object.fromEntries(Object.entries(headers).filter(([name]) => passes(name)))
+}
+
+/** A back end names its pages by its own address and paths, which a client cannot reach. */
+function publicLocation(location: string, { path, origin, base }: Backend): string {
+  const local = location.startsWith(`${origin}/`) ? location.slice(origin.length) : location
+  if (!/^\/(?![/\\])/.test(local)) return location
+  const isBelowBase = local.startsWith(base) && /^(?:[/?#]|$)/.test(local.slice(base.length))
+  if (!isBelowBase) return local
+  // Two slashes at the start would name another host.
+  return (encodeUrlPath(path) + local.slice(base.length)).replace(/^[/\\]*/, '/')
+}
+
+function refuse(reply: FastifyReply, statusCode: number, message: string): FastifyReply {
+  return reply.code(statusCode).send({ statusCode, error: STATUS_CODES[statusCode], message })
+}

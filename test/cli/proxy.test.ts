@@ -1,0 +1,265 @@
+import assert from 'node:assert/strict'
+import { createHash, randomBytes } from 'node:crypto'
+import { once } from 'node:events'
+import http from 'node:http'
+import http2 from 'node:http2'
+import https from 'node:https'
+import { join } from 'node:path'
+import { describe, test } from 'node:test'
+import { WebSocket, WebSocketServer } from 'ws'
+import { backendsOf } from '../../src/cli/serve/proxy.js'
+import { assertRefused, makeCertificate, serve, startBackend } from '../support/cli.js'
+import { makeSite, until } from '../support/site.js'
+
+const HTML = { accept: 'text/html' }
+const SHELL = { 'index.html': 'shell' }
+// More than Fastify's body limit, and no valid text.
+const BODY = randomBytes(1_500_000)
+const hashOf = (bytes) => createHash('sha256').update(bytes).digest('hex')
+
+/** Describes each request. A path that ends in `/manual` is left to the "manual" event's listener. */
+function echoServer(create = http.createServer) {
+  const server = create(async (request, response) => {
+    const { method, url, headers } = request
+    if (url.endsWith('/manual')) return server.emit('manual', request, response)
+    const body = hashOf(Buffer.concat(await request.toArray()))
+    response.end(JSON.stringify({ method, url, headers, body }))
+  })
+  const sockets = new WebSocketServer({
+    server,
+    handleProtocols: (offered) => [...offered].at(-1),
+    verifyClient: ({ req }, done) =>
+      req.url.endsWith('/manual') || done(!req.url.endsWith('/no'), 403),
+  })
+  sockets.on('connection', (socket, { url, headers }) => {
+    socket.send(JSON.stringify({ url, headers }))
+    socket.on('message', (data) => socket.send(data))
+  })
+  return server
+}
+
+async function send(port, path, { body, ...init } = {}) {
+  const request = http.request({ host: '127.0.0.1', port, path, agent: false, ...init })
+  const [response] = await once(request.end(body), 'response')
+  request.on('error', () => {})
+  const text = String(Buffer.concat(await response.toArray()))
+  return { status: response.statusCode, headers: response.headers, text }
+}
+
+const echoOf = async (...args) => JSON.parse((await send(...args)).text)
+
+async function refusalOf(url, options) {
+  const [error] = await once(new WebSocket(url, options), 'error')
+  return Number(/\d+$/.exec(error.message))
+}
+
+describe('--proxy', { concurrency: 2 }, () => {
+  test('forwards to a back end', async (t) => {
+    const server = echoServer()
+    const host = await startBackend(t, server)
+    const proxies = [`/api=http://${host}`, `/bare/=http://${host}/`, `/api/old=http://${host}/v1`]
+    const args = ['--spa', '--cors', ...proxies.flatMap((pair) => ['--proxy', pair])]
+    const cli = await serve(t, args, { cwd: makeSite(t, SHELL) })
+    const { port } = cli
+
+    await t.test('with the path and the query as they came', async () => {
+      for (const [path, expected = path] of [
+        ['/api'],
+        ['/api/'],
+        ['/api/a%2Fb/%25%20%c3%A9%3F//x.js?q=a+b%20c&q&%5B?=%2f'],
+        ['/bare', '/'],
+        ['/bare/a%2Fb?c', '/a%2Fb?c'],
+        ['/api/old', '/v1'],
+        ['/api/old/a', '/v1/a'],
+        ['/api/older'],
+      ]) {
+        assert.equal((await echoOf(port, path, { headers: HTML })).url, expected)
+      }
+      assert.equal(await cli.text('/apiary', HTML), 'shell')
+      assert.equal((await cli.get('/api/old/%2e%2e/admin')).status, 400)
+    })
+
+    await t.test('with every method, and bodies unparsed', async () => {
+      for (const [method, headers] of [
+        ['POST', { 'content-type': 'application/json' }],
+        ['PUT', { 'content-type': 'text/plain' }],
+        ['PATCH', { 'content-type': 'multipart/form-data; boundary=x', expect: '100-continue' }],
+        ['DELETE', { 'transfer-encoding': 'chunked' }],
+        ['OPTIONS', { 'content-length': BODY.length }],
+        ['PROPFIND', { 'content-encoding': 'gzip', 'keep-alive': 'timeout=5' }],
+        ['POST', { connection: 'upgrade', upgrade: 'h2c' }],
+      ]) {
+        const echo = await echoOf(port, '/api/x', { method, headers, body: BODY })
+        assert.deepEqual([echo.method, echo.body], [method, hashOf(BODY)])
+        assert.equal(echo.headers['content-type'], headers['content-type'])
+      }
+      const empty = { method: 'POST', headers: { 'content-type': 'application/json' } }
+      assert.equal((await echoOf(port, '/api', empty)).body, hashOf(''))
+      assert.equal((await send(port, '/api', { method: 'HEAD' })).status, 200)
+      const withBody = { headers: { 'content-length': 1 }, body: 'x' }
+      assert.match((await send(port, '/api', withBody)).text, /400.*GET request with a body/)
+    })
+
+    await t.test('saying who asked, whatever the client claims', async () => {
+      const claims = { 'x-forwarded-for': '203.0.113.9', 'x-forwarded-proto': 'https' }
+      const others = { forwarded: 'for=x', 'x-real-ip': 'x', authorization: 'Bearer t' }
+      const { headers } = await echoOf(port, '/api', {
+        headers: { ...claims, ...others, host: 'a.test' },
+      })
+      assert.deepEqual(headers, {
+        host,
+        connection: 'keep-alive',
+        authorization: 'Bearer t',
+        'x-forwarded-for': '127.0.0.1',
+        'x-forwarded-host': 'a.test',
+        'x-forwarded-proto': 'http',
+      })
+    })
+
+    await t.test('and hands its answer on, once', async () => {
+      for (const [path, status, location, expected] of [
+        ['/api', 503, '/api/a', '/api/a'],
+        ['/api', 404, `http://${host}/api/a?b`, '/api/a?b'],
+        ['/api/old', 302, '/v1/a', '/api/old/a'],
+        ['/api/old', 302, '/v10/v1', '/v10/v1'],
+        ['/bare', 302, '/login', '/bare/login'],
+        ['/bare', 302, 'next', 'next'],
+        ['/bare', 302, '//a.test/', '//a.test/'],
+      ]) {
+        const sent = { location, 'set-cookie': ['a=1', 'b=2'], 'content-type': 'application/json' }
+        server.once('manual', (_request, response) => response.writeHead(status, sent).end('{}'))
+        const { headers, ...answer } = await send(port, `${path}/manual`, { headers: HTML })
+        assert.deepEqual([answer, headers.location], [{ status, text: '{}' }, expected])
+        assert.deepEqual(headers['set-cookie'], ['a=1', 'b=2'])
+        assert.equal(headers['access-control-allow-origin'], undefined)
+      }
+    })
+
+    await t.test('streaming both ways, until the client leaves', async () => {
+      const request = http.request({ host: '127.0.0.1', port, path: '/api/manual', method: 'POST' })
+      request.on('error', () => {}).write('first')
+      const [upload, events] = await once(server, 'manual')
+      assert.equal(String(await once(upload, 'data')), 'first')
+      request.end()
+      await once(upload, 'end')
+      events.writeHead(200, { 'content-type': 'text/event-stream' }).flushHeaders()
+      const [response] = await once(request, 'response')
+      events.write('data: 1\n\n')
+      assert.equal(String(await once(response, 'data')), 'data: 1\n\n')
+      response.destroy()
+      await once(events, 'close')
+    })
+
+    await t.test('with WebSockets, whose handshake is the back end’s', async () => {
+      const base = `ws://127.0.0.1:${port}`
+      const socket = new WebSocket(`${base}/bare/a%2Fb?c=%20`, ['one', 'two'], { origin: 'o' })
+      const { url, headers } = JSON.parse((await once(socket, 'message'))[0])
+      assert.deepEqual(
+        [url, socket.protocol, headers.origin, headers.host, headers['x-forwarded-for']],
+        ['/a%2Fb?c=%20', 'two', 'o', host, '127.0.0.1'],
+      )
+      socket.send(BODY)
+      assert.equal(hashOf((await once(socket, 'message'))[0]), hashOf(BODY))
+      socket.close(4001)
+      assert.equal((await once(socket, 'close'))[0], 4001)
+      await until(() => /^101 GET \/bare\/a%2Fb /m.test(cli.stdout), 'the request’s line')
+      assert.equal(await refusalOf(`${base}/api/no`), 403)
+      assert.equal(await refusalOf(`${base}/missing.js`), 404)
+
+      const open = new WebSocket(`${base}/api`)
+      await once(open, 'message')
+      const [code] = await Promise.all([cli.stop(), once(open, 'close')])
+      assert.deepEqual([code, cli.stderr], [0, ''])
+    })
+  })
+
+  test('a back end that fails is a 502 or a 504, never the shell', async (t) => {
+    const cwd = makeSite(t, SHELL)
+    const secure = echoServer((listener) => https.createServer(makeCertificate(cwd), listener))
+    const rude = http.createServer((request) => request.socket.destroy())
+    const gone = http.createServer()
+    const cases = [
+      ['/slow', `http://${await startBackend(t, echoServer())}`, 504],
+      ['/rude', `http://${await startBackend(t, rude)}`, 502],
+      ['/unsigned', `https://${await startBackend(t, secure)}`, 502],
+      ['/gone', `http://${await startBackend(t, gone)}`, 502],
+    ]
+    const argsOf = (rows) => rows.flatMap(([path, url]) => ['--proxy', `${path}=${url}`])
+    // Only the slow one has a limit that a busy machine could reach.
+    const [hasty, patient] = await Promise.all([
+      serve(t, ['--spa', '--proxy-timeout', '50ms', ...argsOf(cases.slice(0, 1))], { cwd }),
+      serve(t, ['--spa', ...argsOf(cases.slice(1))], { cwd }),
+    ])
+    await once(gone.close(), 'close')
+    for (const [path, url, status] of cases) {
+      const cli = status === 504 ? hasty : patient
+      const [page, post, socket] = await Promise.all([
+        send(cli.port, `${path}/manual`, { headers: HTML }),
+        send(cli.port, `${path}/manual`, { method: 'POST', body: 'a' }),
+        refusalOf(`ws://127.0.0.1:${cli.port}${path}/manual`),
+      ])
+      assert.deepEqual([page.status, post.status, socket], [status, status, status], path)
+      assert.match(page.text, new RegExp(`<b>${status}</b>`))
+      assert.doesNotMatch(post.text, /127\.0/)
+      await until(() => cli.stderr.includes(`No answer from the back end ${url}: `), 'a warning')
+    }
+  })
+
+  test('works with workers, TLS on both sides, a password and --trust-proxy', async (t) => {
+    const cwd = makeSite(t, SHELL)
+    const pems = makeCertificate(cwd)
+    const host = await startBackend(
+      t,
+      echoServer((listener) => https.createServer(pems, listener)),
+    )
+    const args = `--workers 2 --cert c.pem --key k.pem --auth-env LOGIN --trust-proxy=loopback
+      --prefix /app --proxy /=https://${host}`.split(/\s+/)
+    const env = { LOGIN: 'a:b', NODE_EXTRA_CA_CERTS: join(cwd, 'c.pem') }
+    const cli = await serve(t, args, { cwd, env })
+    const session = http2.connect(cli.url, { ca: pems.cert })
+    t.after(() => session.destroy())
+    const authorization = `Basic ${btoa('a:b')}`
+    async function ask(path, headers, body) {
+      const stream = session.request({ ':path': path, ...headers })
+      const [head] = await once(body ? stream.end(body) : stream, 'response')
+      return { head, text: String(Buffer.concat(await stream.toArray())) }
+    }
+
+    assert.equal((await ask('/x')).head[':status'], 401)
+    assert.equal((await ask('/app/', { authorization })).text, 'shell')
+    const claims = { 'x-forwarded-for': '198.51.100.1, 203.0.113.9', 'x-forwarded-host': 'a.test' }
+    const { head, text } = await ask('/x', { ':method': 'POST', authorization, ...claims }, BODY)
+    const { headers, body } = JSON.parse(text)
+    assert.deepEqual([head['cache-control'], body], ['private', hashOf(BODY)])
+    assert.deepEqual(
+      ['for', 'host', 'proto'].map((name) => headers[`x-forwarded-${name}`]),
+      ['203.0.113.9, 127.0.0.1', 'a.test', 'https'],
+    )
+    assert.equal(headers.authorization, undefined)
+
+    const url = `wss://localhost:${cli.port}/live`
+    assert.equal(await refusalOf(url, { ca: pems.cert }), 401)
+    const socket = new WebSocket(url, { ca: pems.cert, headers: { authorization } })
+    const greeting = JSON.parse((await once(socket, 'message'))[0])
+    assert.deepEqual([greeting.url, greeting.headers.authorization], ['/live', undefined])
+    assert.deepEqual([await cli.stop(), cli.stderr], [0, ''])
+  })
+
+  test('wrong targets are refused', async (t) => {
+    for (const [pairs, message] of [
+      ['http://localhost:1', /needs PATH=URL/],
+      ['api=http://localhost:1', /needs PATH=URL/],
+      ['/api/*=http://localhost:1', /plain path/],
+      ['/:id=http://localhost:1', /plain path/],
+      ['/api=localhost:1', /http:\/\/ or https:\/\//],
+      ['/api=http://a:b@localhost:1', /without a user/],
+      ['/api=http://localhost:1?a', /or a query/],
+      ['/api=http://localhost:99999', /URL/],
+      ['/api=http://localhost:1 /api/=http://localhost:2', /names \/api twice/],
+    ]) {
+      assert.throws(() => backendsOf({ proxy: pairs.split(' ') }), message)
+    }
+    const args = ['--proxy', '/=http://localhost:1']
+    await assertRefused(t, args, /would hide all files/, { cwd: makeSite(t) })
+  })
+})
