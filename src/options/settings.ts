@@ -1,6 +1,7 @@
 import { cacheControlFor } from '../http/cache-control.js'
 import type { TypeOverrides } from '../http/media-types.js'
 import { errors } from '../support/errors.js'
+import { MB, memoryBudget } from '../support/memory-limit.js'
 import type { Warn } from '../support/warnings.js'
 import { toFingerprintTest, toRedirectTable } from './built-sites.js'
 import { toMilliseconds } from './duration.js'
@@ -69,7 +70,7 @@ export function toSettings(given: FastifyDepotOptions, warn: Warn) {
     redirects: toRedirectTable(filled.redirects),
     releases: toReleaseSettings(options),
     send,
-    cache: toCacheSettings(filled.cache),
+    cache: toCacheSettings(filled.cache, warn),
     compress: toCompressSettings(filled.compress),
     list: list === 'auto' ? list : list && toListSettings(list, send.roots.length),
     headers: toHeaderSettings('headers', filled.headers),
@@ -106,9 +107,10 @@ function toSendSettings(options: SendOptions) {
   }
 }
 
-function toCacheSettings(option: NonNullable<FastifyDepotOptions['cache']>) {
+function toCacheSettings(option: NonNullable<FastifyDepotOptions['cache']>, warn: Warn) {
   const filled = withDefaults<typeof cacheSchema, 'redis'>(cacheSchema, option || true)
-  const maxSize = toBytes('cache.maxSize', filled.maxSize)
+  const isGiven = typeof option === 'object' && option.maxSize !== undefined
+  const maxSize = withinMemory(toBytes('cache.maxSize', filled.maxSize), isGiven, warn)
   const expire = toMilliseconds('cache.expire', filled.expire)
   if (maxSize === 0) throw wrongValue('cache.maxSize', 'more than zero', filled.maxSize)
   if (expire === 0) throw wrongValue('cache.expire', 'more than zero', filled.expire)
@@ -117,6 +119,19 @@ function toCacheSettings(option: NonNullable<FastifyDepotOptions['cache']>) {
   }
   const maxFileSize = toBytes('cache.maxFileSize', filled.maxFileSize)
   return { ...filled, enabled: option !== false, maxSize, maxFileSize, expire }
+}
+
+/** The default shrinks to fit a container. A size that is given stays. */
+function withinMemory(maxSize: number, isGiven: boolean, warn: Warn): number {
+  const { limit, cache, largestCache } = memoryBudget()
+  if (!isGiven) return Math.min(maxSize, cache)
+  if (maxSize > largestCache) {
+    const [asked, allowed, fitting] = [maxSize, limit, cache].map((bytes) => Math.floor(bytes / MB))
+    warn(
+      `"cache.maxSize" of ${asked} MB cannot fit beside the server in the ${allowed} MB that this process may use; leave it unset, or set at most ${fitting} MB`,
+    )
+  }
+  return maxSize
 }
 
 function isRedisAddress(text: string): boolean {
