@@ -214,4 +214,118 @@ export const PROJECTS = [
     command: 'ng build',
     out: 'dist/app/browser',
   },
+  {
+    name: 'hugo',
+    // Debian has it, and npm's packages download it.
+    program: 'hugo',
+    packages: [],
+    files: {
+      ...publicFiles('public', 'images'),
+      'config.toml': `staticDir = 'public'\npublishDir = 'dist'\ndisableKinds = ['RSS', 'sitemap', 'taxonomy', 'term']`,
+      ...mapFiles(ROUTES, (name) => [[`assets/images/${name}.svg`, `<svg id="${name}"/>`]]),
+      'assets/css/site.css': 'p { margin: 0 }',
+      'assets/js/site.js': 'console.log(1)',
+      'layouts/index.html': page(
+        '{{ range resources.Match "**" }}<link href="{{ (fingerprint .).RelPermalink }}">{{ end }}',
+      ),
+    },
+    command: 'hugo',
+    out: 'dist',
+  },
+  {
+    name: 'eleventy',
+    packages: ['@11ty/eleventy@3'],
+    files: {
+      ...publicFiles('public', ''),
+      'eleventy.config.js': `export default (config) => ['css', 'js'].forEach((type) => config.addBundle(type))`,
+      ...mapFiles(['index', ...VIEWS], (name) => [
+        [
+          `src/${name}.njk`,
+          page(`{% css %}/* ${name} */{% endcss %}{% js %}// ${name}{% endjs %}
+            <link href="{% getBundleFileUrl 'css' %}"><script src="{% getBundleFileUrl 'js' %}"></script>`),
+        ],
+      ]),
+    },
+    command: 'eleventy --input=src --output=dist',
+    copiesPublic: false,
+    out: 'dist',
+  },
 ]
+
+const scriptOnly = (name, packages, files, command) => ({
+  name,
+  packages,
+  files: { ...sources(''), ...publicFiles('public', ''), 'index.html': entryPage, ...files },
+  command,
+  copiesPublic: false,
+  out: 'dist',
+})
+
+/** Tools that the rules were not adjusted to. One that they are adjusted to moves to `PROJECTS`. */
+export const HELD_OUT_PROJECTS = [
+  {
+    name: 'rsbuild',
+    packages: ['@rsbuild/core@2'],
+    files: {
+      ...sources('static/image'),
+      ...publicFiles('public', 'static/image'),
+      'src/index.js': `import './app.js'`,
+    },
+    command: 'rsbuild build',
+    out: 'dist',
+  },
+  scriptOnly(
+    'rollup',
+    ['rollup@4'],
+    {
+      'rollup.config.js': `import { readFileSync } from 'node:fs'
+        import { basename } from 'node:path'
+        function load(id) {
+          if (id.endsWith('.js')) return null
+          const file = this.emitFile({ type: 'asset', name: basename(id), source: readFileSync(id) })
+          return 'globalThis.url = import.meta.ROLLUP_FILE_URL_' + file + '; export default url'
+        }
+        export default { input: 'src/app.js', plugins: [{ load }],
+          output: { dir: 'dist', entryFileNames: '[name]-[hash].js' } }`,
+    },
+    'rollup --config',
+  ),
+  scriptOnly(
+    'bun',
+    ['@oven/bun-linux-x64-baseline'],
+    {},
+    'node_modules/@oven/bun-linux-x64-baseline/bin/bun build index.html --splitting --minify --outdir=dist',
+  ),
+  scriptOnly(
+    'farm',
+    ['@farmfe/core@1', '@farmfe/cli@1'],
+    {
+      'farm.config.js': `export default { publicDir: 'none', compilation: { presetEnv: false, output: { assetsFilename: '[resourceName].[contentHash].[ext]' } } }`,
+    },
+    'farm build',
+  ),
+]
+
+const BUILDS = 50
+
+/** Fresh hashes for every file in each build. Every fifth build has no lazy views, and so few files. */
+export const MANY_VITE_BUILDS = {
+  name: 'vite-many',
+  count: BUILDS,
+  packages: ['vite@8'],
+  files: {
+    ...vite('', 8, '').files,
+    'build.js': `import { appendFileSync, globSync } from 'node:fs'
+      import { build } from 'vite'
+      for (let n = 0; n < ${BUILDS}; n++) {
+        for (const file of globSync('src/**/*.{png,gif,woff2}')) appendFileSync(file, 'x')
+        const transform = (code, id) => {
+          if (n % 5 === 0 && id.endsWith('src/app.js')) code = code.replace(/globalThis.views.*/, '')
+          return id.endsWith('.js') ? code + ';console.log(' + n + ')' : code
+        }
+        await build({ logLevel: 'error', plugins: [{ enforce: 'pre', transform }], build: { outDir: 'dist/' + n } })
+      }`,
+  },
+  command: 'node build.js',
+  out: 'dist',
+}

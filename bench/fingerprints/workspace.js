@@ -42,7 +42,17 @@ function once(folder, step, work) {
 export function install(folder, packages) {
   once(folder, 'installed', () => {
     write(folder, { 'package.json': '{ "private": true, "type": "module" }' })
+    if (packages.length === 0) return
     run(folder, ['npm', 'install', '--ignore-scripts', '--no-audit', '--no-fund', ...packages])
+  })
+}
+
+/** Puts a package's own files in `package/`, without its dependencies. */
+export function unpack(folder, name) {
+  once(folder, 'fetched', () => {
+    mkdirSync(folder, { recursive: true })
+    run(folder, ['npm', 'pack', '--ignore-scripts', name])
+    run(folder, ['tar', 'xzf', readdirSync(folder).find((file) => file.endsWith('.tgz'))])
   })
 }
 

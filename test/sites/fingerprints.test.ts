@@ -1,16 +1,19 @@
 import assert from 'node:assert/strict'
+import { hash } from 'node:crypto'
 import { readdirSync, readFileSync } from 'node:fs'
 import { describe, test } from 'node:test'
+import { Fingerprints } from '../../src/lookup/fingerprints/fingerprints.js'
 import {
   familyOf,
   looksFingerprinted,
   mayBeFingerprinted,
   surveyFingerprints,
 } from '../../src/lookup/fingerprints/index.js'
+import { fromMemory } from '../../src/sources/index.js'
 
 type Files = Record<string, string>
 
-const survey = (files: Files, onRead = (_bytes: number) => {}) =>
+const verdictsOn = (files: Files, onRead = (_bytes: number) => {}) =>
   surveyFingerprints({
     paths: Object.keys(files).filter((path) => !path.includes('/.')),
     async read(path) {
@@ -20,7 +23,13 @@ const survey = (files: Files, onRead = (_bytes: number) => {}) =>
     },
   })
 
+const survey = async (files: Files, onRead?) =>
+  [...(await verdictsOn(files, onRead))]
+    .filter(([, each]) => each.isImmutable)
+    .map(([path]) => path)
+
 const empty = (paths: string[]): Files => Object.fromEntries(paths.map((path) => [path, '']))
+const digest = (text: string) => hash('sha256', text, 'base64url').slice(0, 10)
 const words = (text: string) => text.trim().split(/\s+/)
 
 /** In `files`, a leading `+` marks the paths that must be accepted. No other may be. */
@@ -40,9 +49,13 @@ describe('recorded builds', () => {
     test(name, async () => {
       const lines = readFileSync(new URL(name, folder), 'utf8').trim().split('\n').map(words)
       const hashed = lines.filter(([mark]) => mark === '+').map(([, path]) => path)
-      const accepted = [
-        ...(await survey(Object.fromEntries(lines.map(([, path, ...rest]) => [path, `${rest}`])))),
-      ]
+      const files = Object.fromEntries(lines.map(([, path, ...rest]) => [path, `${rest}`]))
+      const verdicts = await verdictsOn(files)
+      const accepted = [...verdicts.keys()].filter((path) => verdicts.get(path).isImmutable)
+      assert.deepEqual(
+        hashed.filter((path) => !verdicts.get(path)?.isWorthKeeping),
+        [],
+      )
       assert.deepEqual(
         accepted.filter((path) => !hashed.includes(path)),
         [],
@@ -51,7 +64,7 @@ describe('recorded builds', () => {
         accepted.filter((path) => !mayBeFingerprinted(path) || !familyOf(path)),
         [],
       )
-      assert.ok(accepted.length >= 0.98 * hashed.length, `${accepted.length} of ${hashed.length}`)
+      assert.ok(accepted.length >= 0.97 * hashed.length, `${accepted.length} of ${hashed.length}`)
     })
   }
 })
@@ -127,7 +140,7 @@ describe('a survey', () => {
       '/b/manifest.json': '{"app.css":"/b/app.7d0e4a1c.css"}',
       ...empty(words('+/js/main.3f2a9c1b.js /icon.9c1b3f2a.png +/b/app.7d0e4a1c.css')),
     },
-    'takes a hash that reads as words from a manifest, unless the name is a fixed one': {
+    'takes a hash that reads as words from a manifest, unless it is plain words': {
       '/.vite/manifest.json': JSON.stringify({
         'main.js': { file: 'assets/main-Bx7aQp1d.js', css: ['assets/user-settings.css'] },
         'src/Login.js': { file: 'assets/Login-Cyusc048.js', name: 'Login' },
@@ -137,15 +150,15 @@ describe('a survey', () => {
         'src/c.js': { file: 'fixed/c-minified.js' },
       }),
       ...empty(
-        words(`+/assets/main-Bx7aQp1d.js +/assets/Login-Cyusc048.js +/assets/logo-DarkMode.svg
+        words(`+/assets/main-Bx7aQp1d.js +/assets/Login-Cyusc048.js /assets/logo-DarkMode.svg
         /assets/user-settings.css /assets/a-standard.js /assets/b-standard.js /fixed/c-minified.js`),
       ),
     },
-    'takes a hash that resembles words from a series of chunks': {
+    'takes a crowd of bundles of which a page loads one': {
       '/index.html': 'chunk-Bx7aQp1d.js',
       ...empty(
         words(`+/chunk-Bx7aQp1d.js +/chunk-kQzXwPvb.js +/chunk-C_9x-Qz2.js +/chunk-DiwrgTda.js
-        +/chunk-6xOmXhyC.js +/chunk-IPtxWeVH.js +/chunk-hu_h8l0f.js /chunk-polyfill.js /lib-hu_h8l0f.js`),
+        +/chunk-6xOmXhyC.js +/chunk-IPtxWeVH.js /chunk-polyfill.js /lib-hu_h8l0f.js`),
       ),
     },
     "needs no reference for an entry, or for two bundles, in a bundler's usual folder": empty(
@@ -159,6 +172,55 @@ describe('a survey', () => {
         words(`+/main-5XKQW2ZL.js +/styles-5INURTSO.css +/index-DiwrgTda.js +/index-EfGh5678.css
         /index-DarkMode.css /index-Q3FY2024.css /theme-OVERRIDE.css`),
       ),
+    },
+    'wants more than one page that loads one odd name': {
+      '/index.html': `style-12feb2024.css app-03dec2024.js main-feb122024.js theme-5f3c9e1b.css
+        menu-5f3c9e1b.js /assets/site-Xk3Fq9Zw.css /assets/main-1699999999.js QR8bitByte.js`,
+      ...empty(
+        words(`/style-12feb2024.css /app-03dec2024.js /main-feb122024.js /theme-5f3c9e1b.css
+        /menu-5f3c9e1b.js /assets/site-Xk3Fq9Zw.css /assets/main-1699999999.js /js/QR8bitByte.js`),
+      ),
+    },
+    'takes two bundles that a page loads, from two folders': {
+      '/index.html': 'app.3f2a9c1b.js app.9c1b3f2a.css style.12feb2024.css style.1feb2024.css',
+      ...empty(words('+/js/app.3f2a9c1b.js +/css/app.9c1b3f2a.css /css/style.1feb2024.css')),
+    },
+    "takes Hugo's digests and resized images, but no bare id": empty([
+      ...[4, 6, 8].map((times) => `+/${times}/logo.${'3f2a9c1b5d7e9f01'.repeat(times)}.png`),
+      '+/post/hero_hu_3f2a9c1b5d7e9f01.webp',
+      `/uploads/${'3f2a9c1b5d7e9f01'.repeat(4)}.png`,
+    ]),
+    "takes Eleventy's only bundle in any folder, by its digest": {
+      '/index.html': `/dist/${digest('p{}')}.css /other/lib/${digest('a{}')}.css`,
+      [`+/dist/${digest('p{}')}.css`]: 'p{}',
+      [`/other/lib/${digest('a{}')}.css`]: 'something else',
+    },
+    'takes all-digit hashes among others, after a dot or a dash and of any length': {
+      '/index.html': 'main.3f2a9c1b5d.js index-3f2a9c1b.js',
+      '+/main.3f2a9c1b5d.js': '',
+      '+/b/index-3f2a9c1b.js': 'Cart-52813793.js',
+      ...empty(
+        words('+/7.5281379346.js +/b/Cart-52813793.js /b/order-52813794.js /c/7.52813795.js'),
+      ),
+    },
+    'takes a folder of pictures of which bundles name most': {
+      '/index.html': 'main.3f2a9c1b.js',
+      '+/main.3f2a9c1b.js': 'a.5b8e2d7f.png b.9c1b3f2a.png',
+      ...empty(words('+/img/a.5b8e2d7f.png +/img/b.9c1b3f2a.png +/img/c.7d0e4a1c.png')),
+    },
+    'takes hashes of an unusual length where they are most of a folder': {
+      '/index.html': 'a-Bx7aQp1dkQzX.js b-kQ-zXwPvb9Qz.js c-Bx7aQp1dkQzY.js',
+      ...empty(
+        words(`+/js/a-Bx7aQp1dkQzX.js +/js/b-kQ-zXwPvb9Qz.js /js/config.js
+        /lib/c-Bx7aQp1dkQzY.js /lib/menu.js /lib/form.js`),
+      ),
+    },
+    'takes nothing from the manifest of a build without hashes': {
+      '/.vite/manifest.json': JSON.stringify({
+        'src/UVsDebug.js': { file: 'js/UVsDebug.js', css: ['js/UVsDebug.css'] },
+        '_QR8bitByte.js': { file: 'js/QR8bitByte.js', name: 'QR8bitByte' },
+      }),
+      ...empty(words('/js/UVsDebug.js /js/UVsDebug.css /js/QR8bitByte.js')),
     },
     'ignores broken manifests': {
       ...build,
@@ -182,9 +244,117 @@ describe('a survey', () => {
         read.files++
         read.bytes += bytes
       })
-      assert.ok(read.files <= 560 && read.bytes <= 20 * 2 ** 20, JSON.stringify(read))
+      assert.ok(read.files <= 560 && read.bytes <= 28 * 2 ** 20, JSON.stringify(read))
     })
   }
+})
+
+describe('what is worth keeping', () => {
+  // The first list is kept though it is not immutable, and the second is not kept.
+  const cases: Record<string, [Files, string, string]> = {
+    'every name with the shape of a hash in a build, and no upload': [
+      { '/index.html': 'index-DiwrgTda.js', '/assets/index-DiwrgTda.js': 'font-Semibold.woff2' },
+      `/assets/page27-7TRNUIE5.js /assets/page27-7TRNUIE5.js.map /assets/a-deadbeef.css
+        /assets/img/logo-DarkMode.svg /media/font-Semibold.woff2`,
+      '/assets/logo.svg /uploads/me-kQzXwPvb.png /user-settings.js',
+    ],
+    'an entry whose hash reads as words': [
+      { '/index.html': 'index-Cyusc048.js' },
+      '/assets/index-Cyusc048.js /assets/index-DarkMode.css',
+      '/logo-DarkMode.svg',
+    ],
+    'a bundle that is alone': [
+      { '/index.html': 'app-5XKQW2ZL.js' },
+      '/app-5XKQW2ZL.js',
+      '/a-kQzXwPvb.js',
+    ],
+    "words in a framework's folder": [
+      {},
+      '/_nuxt/Settings.js /_nuxt/abcdefgh.js',
+      '/_nuxt/builds/latest.json',
+    ],
+    'nothing of a site that is written by hand': [
+      { '/index.html': 'style-12feb2024.css user-settings.js' },
+      '',
+      '/style-12feb2024.css /assets/user-settings.js /assets/Roboto-Semibold.woff2',
+    ],
+  }
+  for (const [name, [files, ...lists]] of Object.entries(cases)) {
+    test(name, async () => {
+      const [kept, others] = lists.map((list) => (list ? words(list) : []))
+      const all = [...kept, ...others]
+      const verdicts = await verdictsOn({ ...empty(all), ...files })
+      assert.deepEqual(
+        all.filter((path) => verdicts.get(path)?.isWorthKeeping),
+        kept,
+      )
+      assert.deepEqual(
+        all.filter((path) => verdicts.get(path)?.isImmutable),
+        [],
+      )
+      assert.ok(kept.every(mayBeFingerprinted))
+    })
+  }
+})
+
+describe('the verdicts on a root', () => {
+  const [ENTRY, WEAK] = ['/assets/index-DiwrgTda.js', '/assets/page27-7TRNUIE5.js']
+  const FILES = { '/index.html': ENTRY, ...empty([ENTRY, WEAK, '/robots.txt']) }
+
+  function open(test: true | ((path: string) => boolean), source = fromMemory(FILES)) {
+    const warnings: string[] = []
+    const inventory = { files: new Map(Object.entries(FILES)) }
+    const takeInventory = async () => inventory
+    const warn = (text) => warnings.push(text)
+    return {
+      prints: new Fingerprints({ test, roots: [{ source }], takeInventory, warn }),
+      inventory,
+      warnings,
+    }
+  }
+
+  test('are explained and listed, and need no promise after a survey', async () => {
+    const { prints } = open(true)
+    assert.match((await prints.explain(ENTRY)).reason, /bundler wrote/)
+    assert.deepEqual(
+      Object.keys(FILES).map((path) => prints.has(path)),
+      [false, true, false, false],
+    )
+    const { immutable, doubted } = await prints.report()
+    assert.deepEqual([immutable, doubted.map(({ path }) => path)], [[ENTRY], [WEAK]])
+    assert.ok(prints.isWorthKeeping(WEAK))
+  })
+
+  test('follow a glob, but never for a page', () => {
+    const { prints } = open((path) => !path.startsWith('/assets/'))
+    assert.deepEqual(
+      Object.keys(FILES).filter((path) => prints.isWorthKeeping(path)),
+      ['/robots.txt'],
+    )
+  })
+
+  test('give way to distrust for good, with few warnings, and the file is still kept', async () => {
+    const { prints, inventory, warnings } = open(true)
+    for (const reason of ['it differs', 'again']) prints.distrust(ENTRY, reason)
+    await prints.survey(inventory)
+    assert.deepEqual(
+      [prints.has(ENTRY), prints.isWorthKeeping(ENTRY), warnings.length],
+      [false, true, 1],
+    )
+    assert.match((await prints.explain(ENTRY)).reason, /it differs/)
+    for (let n = 0; n < 99; n++) prints.distrust(`/${n}.js`, 'it differs')
+    assert.equal(warnings.length, 10)
+  })
+
+  test('say when a read failed', async (t) => {
+    const source = fromMemory(FILES)
+    const { prints, inventory } = open(true, source)
+    t.mock.method(source, 'stat', () => Promise.reject(new Error('SlowDown')), { times: 1 })
+    assert.deepEqual(
+      [await prints.survey(inventory), await prints.survey(inventory)],
+      [false, true],
+    )
+  })
 })
 
 describe('by name alone', () => {

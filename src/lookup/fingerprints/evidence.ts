@@ -1,59 +1,124 @@
-import { type Candidate, convincingHash, type Hash, isCode, isConvincing } from './names.js'
-import { type Read, readWithin, shallowestFirst } from './reader.js'
-import { mentionFinder } from './references.js'
+import { createHash } from 'node:crypto'
+import { endOfTurn } from '../../support/clock.js'
+import { forEachInLanes } from '../../support/tasks.js'
+import { folderOf, type Hash, isCode, isPage, isRandom, nameOf, parentOf } from './names.js'
 
-/** A bundle is a script or style sheet whose name convinces. */
-export interface Evidence {
-  /** Bundles that a page loads, or that are linked to another file with the same kind of hash. */
-  linked: Set<Candidate>
-  namedByPages: Set<Candidate>
-  namedByBundles: Set<Candidate>
+export interface Site {
+  /** Every served file below the root, with a leading slash. */
+  paths: string[]
+  /** Gives nothing for a file that is missing or too large. May be asked for a hidden one. */
+  read(path: string): Promise<Buffer | undefined>
 }
 
-const PAGE_BUDGET = { files: 64, bytes: 4 * 2 ** 20 }
-const BUNDLE_BUDGET = { files: 400, bytes: 16 * 2 ** 20 }
+/** A file whose name may hold a hash. It is a bundle if it is a script or style sheet with an `own`. */
+export interface Candidate {
+  path: string
+  hashes: Hash[]
+  /** The narrowest reading that is unlike words: `3f2a9c1b` says nothing of base 64. */
+  own: Hash | undefined
+  inPage?: true
+  inBundle?: true
+  inManifest?: true
+  /** It names another file with a random hash, which no person keeps up to date. */
+  namesAnother?: true
+  /** Its hash is the start of the SHA-256 of its bytes, as Eleventy's is. */
+  isDigest?: boolean
+}
 
-/** Reads pages and bundles, to see which of the candidates they refer to. */
-export async function gatherEvidence(
-  candidates: Candidate[],
-  pages: string[],
-  read: Read,
-): Promise<Evidence> {
-  const evidence: Evidence = {
-    linked: new Set(),
-    namedByPages: new Set(),
-    namedByBundles: new Set(),
-  }
-  const bundles = new Map<string, { bundle: Candidate; own: Hash }>()
-  for (const bundle of candidates) {
-    const own = convincingHash(bundle)
-    if (own && isCode(bundle.path)) bundles.set(bundle.path, { bundle, own })
-  }
-  if (bundles.size === 0) return evidence
+const PAGES = { files: 64, bytes: 4 * 2 ** 20 }
+const BUNDLES = { files: 400, bytes: 16 * 2 ** 20 }
+const MANIFESTS = { files: 96, bytes: 8 * 2 ** 20 }
+/** Those of Vite 5 and later, of older Vite and webpack-manifest-plugin, and of Create React App. */
+const MANIFEST_NAMES = ['.vite/manifest.json', 'manifest.json', 'asset-manifest.json']
+const LONGEST_WORD = 255
+const WORD = new RegExp(`[\\w-]{7,${LONGEST_WORD}}`, 'g')
+const BYTES_PER_TURN = 256 * 1024
 
-  const link = (file: Candidate) => bundles.has(file.path) && evidence.linked.add(file)
-  const mentionedIn = await mentionFinder(candidates)
-  for await (const [, bytes] of readWithin(PAGE_BUDGET, shallowestFirst(pages), read)) {
-    for (const file of await mentionedIn(bytes)) {
-      evidence.namedByPages.add(file)
-      link(file)
+/** Visits every item, and lets the event loop run now and then. */
+export async function eachInTurns<Item>(items: Iterable<Item>, visit: (item: Item) => void) {
+  let count = 0
+  for (const item of items) {
+    if (++count % 1000 === 0) await endOfTurn()
+    visit(item)
+  }
+}
+
+const shallowestFirst = (paths: string[]) =>
+  paths.map((path) => ({ path, depth: path.split('/').length })).sort((a, b) => a.depth - b.depth)
+/** What pages load names most of the other bundles, and style sheets name the fonts. */
+const rankOf = ({ inPage, path }: Candidate) => (inPage ? 0 : path.endsWith('.css') ? 1 : 2)
+
+/** Notes on each of `files` what the site's manifests, pages and bundles say of it. */
+export async function gatherEvidence(files: Candidate[], site: Site): Promise<void> {
+  if (!files.some(({ path }) => isCode(path))) return
+  const bundles = files.filter(({ path, own }) => own && isCode(path))
+  const byWord = new Map<string, Candidate[]>()
+  await eachInTurns(files, (file) => {
+    for (const { before, text } of file.hashes) {
+      // A hash is written alone, or with the letters and dashes before it: `About-Bx7aQp1d`.
+      for (const word of [
+        text,
+        `${nameOf(before)
+          .split(/[^\w-]/)
+          .pop()}${text}`,
+      ]) {
+        if (!byWord.get(word)?.push(file)) byWord.set(word, [file])
+      }
     }
+  })
+
+  // URLs are not resolved, because webpack puts a chunk's URL together at run time.
+  async function namedIn(bytes: Buffer): Promise<Candidate[]> {
+    const words = new Set<string>()
+    for (let start = 0; start < bytes.length; start += BYTES_PER_TURN) {
+      await endOfTurn()
+      // The slices overlap, so that every word is whole in one of them.
+      const text = bytes.toString('latin1', start, start + BYTES_PER_TURN + LONGEST_WORD)
+      for (const word of text.match(WORD) ?? []) if (byWord.has(word)) words.add(word)
+    }
+    return [...words].flatMap((word) => byWord.get(word) ?? [])
   }
 
-  // What pages load comes first, as it names most of the rest.
-  const order = new Set([...[...evidence.linked].map(({ path }) => path), ...bundles.keys()])
-  for await (const [path, bytes] of readWithin(BUNDLE_BUDGET, order, read)) {
-    const source = bundles.get(path)
-    if (!source) continue
-    for (const file of await mentionedIn(bytes)) {
-      const hash = file.hashes.find(({ alphabet }) => alphabet === source.own.alphabet)
-      // A bundle may mention its own hash, in the name of its source map.
-      if (!hash || hash.text === source.own.text) continue
-      evidence.namedByBundles.add(file)
-      if (!isConvincing(hash)) continue
-      link(source.bundle)
-      link(file)
-    }
+  function readWithin<File extends { path: string }>(
+    { files: most, bytes: left }: typeof PAGES,
+    wanted: File[],
+    visit: (named: Candidate[], file: File, bytes: Buffer) => unknown,
+  ) {
+    return forEachInLanes(wanted.slice(0, most), async (file) => {
+      const bytes = left > 0 && (await site.read(file.path))
+      if (!bytes || left <= 0) return
+      left -= bytes.length
+      await visit(await namedIn(bytes), file, bytes)
+    })
   }
-  return evidence
+
+  const above = new Set<string>()
+  for (const { path } of bundles) {
+    for (let at = folderOf(path); at; at = parentOf(at)) above.add(at)
+  }
+  const places = [...above].flatMap((folder) => MANIFEST_NAMES.map((name) => folder + name))
+  await readWithin(MANIFESTS, shallowestFirst(places), async (named, { path }, bytes) => {
+    // Keys and names are those of sources, but for keys of Vite's shared chunks, which start with _.
+    const keys = bytes.toString().match(/"name":\s*"[^"]*"|"[^"_][^"]*"\s*:/g) ?? []
+    const sources = new Set(await namedIn(Buffer.from(keys.join())))
+    const top = folderOf(path).replace(/\.vite\/$/, '')
+    const made = named.filter((file) => file.path.startsWith(top) && !sources.has(file))
+    // A web app manifest lists no scripts.
+    if (made.some((file) => isCode(file.path))) for (const file of made) file.inManifest = true
+  })
+  await readWithin(PAGES, shallowestFirst(site.paths.filter(isPage)), (named) => {
+    for (const file of named) file.inPage = true
+  })
+  bundles.sort((a, b) => rankOf(a) - rankOf(b))
+  await readWithin(BUNDLES, bundles, (named, bundle, bytes) => {
+    const own = bundle.own as Hash
+    bundle.isDigest = createHash('sha256').update(bytes).digest('base64url').startsWith(own.text)
+    for (const file of named) {
+      const hash = file.hashes.find(({ alphabet }) => alphabet === own.alphabet)
+      // A bundle may name its own hash, in the name of its source map.
+      if (!hash || hash.text === own.text) continue
+      file.inBundle = true
+      if (isRandom(hash)) bundle.namesAnother = true
+    }
+  })
 }

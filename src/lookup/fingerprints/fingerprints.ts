@@ -8,11 +8,11 @@ import { memo } from '../../support/memo.js'
 import type { MaybePromise } from '../../support/promises.js'
 import type { Warn } from '../../support/warnings.js'
 import type { Inventory } from '../inventory.js'
-import { looksFingerprinted, looksLikeBundle, mayBeFingerprinted } from './by-name.js'
-import { folderOf, hashesIn } from './names.js'
-import { surveyFingerprints } from './survey.js'
+import * as names from './names.js'
+import { no, surveyFingerprints, type Verdict, yes } from './survey.js'
 
 const MAX_REMEMBERED = 100_000
+const MAX_WARNINGS = 10
 const MAX_READ_SIZE = 8 * 1024 * 1024
 /** The longest that a request waits to learn about a new file. Until then the answer is no. */
 const PATIENCE = 1000
@@ -20,6 +20,11 @@ const PATIENCE = 1000
 const BURST = 3
 const MIN_PAUSE = 1000
 const PAUSE_PER_WORK = 20
+
+const MATCHED = yes('the "fingerprints" option matches it')
+const UNMATCHED = no('the "fingerprints" option does not match it, or it is a page')
+const NO_HASH = no('its name holds no hash, or it is a page or a service worker')
+const NEW = no('it is newer than the last survey of the root')
 
 interface Parts {
   /** `true` has the files recognised. */
@@ -32,13 +37,15 @@ interface Parts {
 /** Knows which files of one document root have a bundler's content hash in their name. */
 export class Fingerprints {
   readonly #parts: Parts
-  readonly #verdicts = memo<boolean>(MAX_REMEMBERED)
+  /** What the last survey said of each name that has the shape of a hash. */
+  #surveyed = new Map<string, Verdict>()
+  /** The verdicts that a name alone settles. */
+  readonly #byName = memo<Verdict>(MAX_REMEMBERED)
   /** What each file or sidecar held when it was first sent. */
   readonly #contents = memo<string>(MAX_REMEMBERED)
-  readonly #changed = memo<true>(MAX_REMEMBERED)
-  #recognised = new Set<string>()
-  #builds = new Set<string>()
-  #surveying: Promise<void> | undefined
+  /** Why a name is no longer believed. */
+  readonly #distrusted = memo<string>(MAX_REMEMBERED)
+  #surveying: Promise<unknown> | undefined
   #pause = MIN_PAUSE
   #pausedUntil = -Infinity
 
@@ -46,75 +53,88 @@ export class Fingerprints {
     this.#parts = parts
   }
 
-  /** For a file that is there. */
+  /** Whether a file that is there is immutable. */
   has(path: string): MaybePromise<boolean> {
-    if (this.hasChanged(path)) return false
-    const known = this.#verdicts.peek(path)
-    if (known !== undefined) return known
-    const { test } = this.#parts
-    if (test !== true) return this.#remember(path, test(path) && !isPage(path))
-    if (this.#recognised.has(path)) return this.#remember(path, true)
-    // Many ordinary names have the shape of a hash. They share in a survey, but start none.
-    const isWorthAsking = this.#surveying ? mayBeFingerprinted(path) : hashesIn(path).length > 0
-    return isWorthAsking ? this.#judgeNewFile(path) : this.#remember(path, false)
+    const verdict = this.#verdictOn(path)
+    if (verdict !== NEW) return verdict.isImmutable
+    const answer = () => this.#verdictOn(path).isImmutable
+    return within(PATIENCE, this.#awaitSurvey(path)).then(answer, answer)
+  }
+
+  /** Whether an open tab may need this file after a deploy, immutable or not. Valid after a survey. */
+  isWorthKeeping(path: string): boolean {
+    return this.#judged(path).isWorthKeeping
+  }
+
+  /** Why a file that is there is immutable or is not. */
+  async explain(path: string): Promise<Omit<Verdict, 'isWorthKeeping'>> {
+    await this.has(path)
+    return this.#verdictOn(path)
+  }
+
+  /** The root's immutable files, and those that look hashed but are not immutable. */
+  async report() {
+    const inventory = await this.#parts.takeInventory()
+    await this.survey(inventory)
+    const all = [...inventory.files.keys()].map((path) => ({ path, ...this.#verdictOn(path) }))
+    const looksHashed = (path: string) => names.looksFingerprinted(path) || this.looksLikeOne(path)
+    return {
+      immutable: all.filter(({ isImmutable }) => isImmutable).map(({ path }) => path),
+      doubted: all.filter(({ path, isImmutable }) => !isImmutable && looksHashed(path)),
+    }
   }
 
   /** For a file that is not there, of which only the name can tell. */
   looksLikeOne(path: string): boolean {
     const { test } = this.#parts
-    if (test === true) return looksFingerprinted(path) || looksLikeBundle(path)
+    if (test === true) return names.looksFingerprinted(path) || names.looksLikeBundle(path)
     return posix.extname(path) !== '' && !isPage(path) && test(path)
   }
 
   /** Whether another release may have had a fingerprinted file of this name. */
   mayHaveHad(path: string): boolean {
     const { test } = this.#parts
-    return test === true ? mayBeFingerprinted(path) : !isPage(path) && test(path)
-  }
-
-  /** Whether an open tab may need this file after a deploy, immutable or not. Valid after a survey. */
-  isWorthKeeping(path: string): boolean {
-    return this.mayHaveHad(path) && (this.#parts.test !== true || this.#builds.has(folderOf(path)))
+    return test === true ? names.mayBeFingerprinted(path) : !isPage(path) && test(path)
   }
 
   /** Ends a name's being immutable, with one warning. `reason` follows "but", as in "its bytes changed". */
   distrust(path: string, reason: string): void {
     if (this.hasChanged(path)) return
-    this.#changed.set(path, true)
-    const name = JSON.stringify(path)
-    this.#parts.warn(`${name} looks fingerprinted, but ${reason}; it is no longer immutable`)
+    this.#distrusted.set(path, reason)
+    const left = MAX_WARNINGS - this.#distrusted.size
+    const text = `${JSON.stringify(path)} looks fingerprinted, but ${reason}; it is no longer immutable`
+    if (left >= 0)
+      this.#parts.warn(left > 0 ? text : `${text}. Further such files are not reported`)
   }
 
   hasChanged(path: string): boolean {
-    return this.#changed.size > 0 && this.#changed.has(path)
+    return this.#distrusted.size > 0 && this.#distrusted.has(path)
   }
 
   /** Whether a file still holds what it first did. `content` is any text that names its bytes. */
   keepsItsBytes(file: string, path: string, content: string): boolean {
-    if (this.hasChanged(path)) return false
     const first = this.#contents.peek(file)
     if (first === undefined) this.#contents.set(file, content)
-    if (first === undefined || first === content) return true
-    this.distrust(path, 'its bytes changed')
-    return false
+    else if (first !== content) this.distrust(path, 'its bytes changed')
+    return !this.hasChanged(path)
   }
 
-  /** Judges all files together. One that was recognised stays so, though no page names it any more. */
-  async survey({ files }: Inventory): Promise<void> {
-    if (this.#parts.test !== true) return
-    const paths = [...files.keys()]
-    const found = await surveyFingerprints({ paths, read: (path) => this.#read(path) })
-    for (const path of this.#recognised) if (files.has(path)) found.add(path)
-    this.#recognised = found
-    this.#builds = new Set([...found].map(folderOf))
-    this.#verdicts.clear()
-    for (const path of paths) {
-      if (!found.has(path) && mayBeFingerprinted(path)) this.#remember(path, false)
+  /** Judges all files together, and gives whether every read worked. A yes stands while its file does. */
+  async survey({ files }: Inventory): Promise<boolean> {
+    if (this.#parts.test !== true) return true
+    const failures: unknown[] = []
+    const read = (path: string) => this.#read(path).catch((error) => void failures.push(error))
+    const verdicts = await surveyFingerprints({ paths: [...files.keys()], read })
+    for (const [path, earlier] of this.#surveyed) {
+      const isBetter = earlier.isImmutable || !verdicts.get(path)?.isWorthKeeping
+      if (isBetter && files.has(path)) verdicts.set(path, earlier)
     }
+    this.#surveyed = verdicts
+    return failures.length === 0
   }
 
   /** Never rejects: without a survey, files are only sent without `immutable`. */
-  surveyNow(): Promise<void> {
+  surveyNow(): Promise<unknown> {
     if (this.#parts.test !== true) return Promise.resolve()
     const startedAt = now()
     this.#pausedUntil = Math.max(this.#pausedUntil, startedAt - BURST * this.#pause) + this.#pause
@@ -129,32 +149,32 @@ export class Fingerprints {
     return this.#surveying
   }
 
-  async #judgeNewFile(path: string): Promise<boolean> {
-    const judge = async () => {
-      await this.#surveying
-      const isJudged = this.#recognised.has(path) || this.#verdicts.has(path)
-      if (!isJudged && (this.#surveying || now() >= this.#pausedUntil)) {
-        await (this.#surveying ?? this.surveyNow())
-      }
-    }
-    await within(PATIENCE, judge()).catch(() => {})
-    return this.#recognised.has(path)
+  #verdictOn(path: string): Verdict {
+    if (!this.hasChanged(path)) return this.#judged(path)
+    return no(`it looks fingerprinted, but ${this.#distrusted.peek(path)}`)
   }
 
-  #remember(path: string, verdict: boolean): boolean {
-    this.#verdicts.set(path, verdict)
+  #judged(path: string): Verdict {
+    let verdict = this.#surveyed.get(path) ?? this.#byName.peek(path)
+    if (verdict) return verdict
+    if (this.#parts.test !== true) verdict = this.mayHaveHad(path) ? MATCHED : UNMATCHED
+    // Many ordinary names have the shape of a hash. They share in a survey, but start none.
+    else verdict = names.readingsOf(path).some(names.isUnlikeWords) ? NEW : NO_HASH
+    this.#byName.set(path, verdict)
     return verdict
   }
 
+  async #awaitSurvey(path: string): Promise<void> {
+    await this.#surveying
+    if (this.#surveyed.has(path)) return
+    await (this.#surveying ?? (now() >= this.#pausedUntil && this.surveyNow()))
+  }
+
   async #read(path: string): Promise<Buffer | undefined> {
-    try {
-      for (const { source } of this.#parts.roots) {
-        const stat = await source.stat(path)
-        const read = stat && (await readOrOpen(source, path, stat, MAX_READ_SIZE))
-        if (read) return isWhole(read) ? read.bytes : void close(read)
-      }
-    } catch {
-      // A file that cannot be read is only evidence that is missing.
+    for (const { source } of this.#parts.roots) {
+      const stat = await source.stat(path)
+      const read = stat?.kind === 'file' && (await readOrOpen(source, path, stat, MAX_READ_SIZE))
+      if (read) return isWhole(read) ? read.bytes : void close(read)
     }
     return undefined
   }

@@ -1,2 +1,2 @@
-export { familyOf, looksFingerprinted, mayBeFingerprinted } from './by-name.js'
+export { familyOf, looksFingerprinted, mayBeFingerprinted } from './names.js'
 export { surveyFingerprints } from './survey.js'

@@ -1,5 +1,4 @@
-export type Alphabet = 'hex' | 'base32' | 'base64'
-
+export type Alphabet = 'hex' | 'base32' | 'base36' | 'base64'
 /** `words` is never taken for a hash. `doubtful` needs more evidence than `random` does. */
 export type Randomness = 'words' | 'doubtful' | 'random'
 
@@ -12,10 +11,12 @@ const FOLLOWERS =
 
 const PIECES = /[A-Z]?[a-z]+|[A-Z]+(?![a-z])|\d+|[-_]/g
 const LONGEST_ABBREVIATION = 4
-const STARTS_WITH_DATE = /^(?:19\d\d|20[0-3]\d)[0-3]\d\d/
+/** A date that starts with the year, has a month that hexadecimal digits spell, or ends in the year. */
+const DATE =
+  /^(?:19\d\d|20[0-3]\d)[0-3]\d\d|^\d{0,4}(?:feb|dec)\d{2,6}$|^(?:\d+|[a-f]+)(?:19\d\d|20[0-3]\d)$/
 /** A serial number, a version or a pixel density. */
 const NUMBERED = /\d{4}|[vV][1-4]$|[23]x$/
-export const ENDS_IN_YEAR = /(?:19\d\d|20[0-3]\d)$/
+const ENDS_IN_YEAR = /(?:19\d\d|20[0-3]\d)$/
 
 /** Roughly how many bits of surprise each choice holds in a name that a person wrote. */
 const BITS = {
@@ -34,8 +35,10 @@ const BITS = {
 /** The most bits that eight characters may hold and still count as words, or as doubtful. */
 const LIMITS = {
   base32: { words: 36, doubtful: 38 },
+  base36: { words: 41, doubtful: 45 },
   base64: { words: 39.5, doubtful: 44 },
 }
+const BITS_PER_FURTHER_CHARACTER = 6.5
 const MOST_BITS_IN_LOWER_CASE = 48
 
 const sum = (numbers: number[]) => numbers.reduce((total, each) => total + each, 0)
@@ -61,37 +64,29 @@ function bitsOfPiece(piece: string): number {
   return BITS.piece + Math.min(bitsOfWord(letters), spelledOut)
 }
 
-function bitsOf(text: string): number {
-  return (
-    sum((text.match(PIECES) ?? []).map(bitsOfPiece)) +
-    (/^[-_]|[-_]$|[-_]{2}/.test(text) ? BITS.straySeparator : 0) +
-    (/[a-z]/.test(text) && /[A-Z](?![a-z])/.test(text) ? BITS.changeToCapitals : 0)
-  )
-}
-
-function randomnessOfHex(text: string): Randomness {
-  if (!/\d/.test(text)) return 'words'
-  const isShort = text.length === 8
-  if (isShort && STARTS_WITH_DATE.test(text)) return 'words'
-  if (isShort && ENDS_IN_YEAR.test(text) && !/\d[a-f]/.test(text)) return 'words'
-  if (/[a-f]/.test(text)) return 'random'
-  // One hash of eight characters in 43 has no letter. A longer number is a time or a serial number.
-  return isShort ? 'doubtful' : 'words'
-}
+const bitsOf = (text: string) =>
+  sum((text.match(PIECES) ?? []).map(bitsOfPiece)) +
+  (/^[-_]|[-_]$|[-_]{2}/.test(text) ? BITS.straySeparator : 0) +
+  (/[a-z]/.test(text) && /[A-Z](?![a-z])/.test(text) ? BITS.changeToCapitals : 0)
 
 /**
  * Tells a hash from words, abbreviations and numbers of the same length. `DarkMode` is a few
  * likely choices, while `DiwrgTda` takes many unlikely ones to spell.
  */
 export function randomnessOf(text: string, alphabet: Alphabet): Randomness {
-  if (alphabet === 'hex') return randomnessOfHex(text)
-  const bits = bitsOf(text)
-  const limits = LIMITS[alphabet]
-  if (bits <= limits.words || ENDS_IN_YEAR.test(text)) return 'words'
-  // Nearly every hash has a capital, and most names have none.
-  if (!/[A-Z]/.test(text)) return bits <= MOST_BITS_IN_LOWER_CASE ? 'words' : 'doubtful'
+  if (alphabet === 'hex') {
+    if (!/\d/.test(text) || (text.length < 16 && DATE.test(text))) return 'words'
+    // One hash of eight characters in 43 has no letter, and looks like a serial number.
+    return /[a-f]/.test(text) ? 'random' : 'doubtful'
+  }
+  const bits = bitsOf(text) - (text.length - 8) * BITS_PER_FURTHER_CHARACTER
+  if (bits <= LIMITS[alphabet].words || ENDS_IN_YEAR.test(text)) return 'words'
+  // Nearly every hash has a capital, or in base 36 a digit. Most names have neither.
+  if (!(alphabet === 'base36' ? /\d/ : /[A-Z]/).test(text)) {
+    return bits <= MOST_BITS_IN_LOWER_CASE ? 'words' : 'doubtful'
+  }
   if (NUMBERED.test(text)) return 'doubtful'
   // Three in four of Vite's hashes start with one of these letters.
   const bonus = alphabet === 'base64' && /^[BCD]/.test(text) ? BITS.usualStart : 0
-  return bits + bonus <= limits.doubtful ? 'doubtful' : 'random'
+  return bits + bonus <= LIMITS[alphabet].doubtful ? 'doubtful' : 'random'
 }
