@@ -74,3 +74,8 @@ export function reasonOf(error: unknown): string {
   const { name, code, message } = error as NodeJS.ErrnoException
   return name === 'ReplyError' ? (message.split(' ', 1)[0] ?? name) : (code ?? message)
 }
+
+/** Whether the server has become a replica, as the old primary does in a failover. */
+export function isFromReplica(error: unknown): boolean {
+  return ['READONLY', 'MASTERDOWN'].includes(reasonOf(error))
+}

@@ -2,6 +2,7 @@ import { now, within } from '../support/clock.js'
 import {
   createConnection,
   hangUp,
+  isFromReplica,
   type RedisClient,
   type RedisOption,
   reasonOf,
@@ -14,6 +15,8 @@ const CHECK_INTERVAL = 500
 const CHECKS_PER_HEARTBEAT = 20
 /** Longer than a failing attempt to connect can last. */
 const SLOW_RETRY_PERIOD = 10_000
+/** An address that always leads to a replica is still of use for reading. */
+const FAILOVER_GAP = 5000
 const CALM_PERIOD = 60_000
 
 interface Listener {
@@ -33,6 +36,7 @@ export class RedisSession {
   #state: 'down' | 'connecting' | 'up' | 'closed' = 'down'
   #wasReached = false
   #retryAt = 0
+  #leftReplicaAt = -Infinity
   #isSubscribed = false
   #hasWarnedOfChannel = false
   #checks = 0
@@ -88,8 +92,10 @@ export class RedisSession {
       const keepsAlive = patience <= REQUEST_PATIENCE
       return await within(patience, command(this.#commands), { keepsAlive })
     } catch (error) {
+      const hasFailedOver = isFromReplica(error) && now() - this.#leftReplicaAt > FAILOVER_GAP
+      if (hasFailedOver) this.#leftReplicaAt = now()
       // A Redis that refuses a command, as a full one does, can still answer others.
-      if (isRefusal(error)) this.report(reasonOf(error))
+      if (isRefusal(error) && !hasFailedOver) this.report(reasonOf(error))
       else if (this.#state === 'up') this.#goDown(error)
       return undefined
     }

@@ -9,6 +9,9 @@ import { withDefaults, wrongValue } from './validate.js'
 type Options = Pick<FastifyDepotOptions, 'releases' | 'deltas' | 'compress' | 'cache'>
 export type ReleaseSettings = NonNullable<ReturnType<typeof toReleaseSettings>>
 
+/** In the `releases` object, for the command's checks: nothing but a withdrawal is written. */
+export const readOnlyKey = Symbol('readOnly')
+
 const STORE_URL = /^(?:rediss?|s3):\/\//i
 const ANY_URL = /^[a-z][a-z\d+.-]+:\/\//i
 
@@ -27,11 +30,15 @@ export function toReleaseSettings({ releases, deltas, compress, cache }: Options
   const keep = toMilliseconds('releases.keep', filled.keep)
   const maxSize = toBytes('releases.maxSize', filled.maxSize)
   const hasDeltas = deltas ?? (compress !== false && cache !== false)
+  const store = toStore(filled.store)
   return {
-    store: toStore(filled.store),
+    store,
+    /** Set if the store is a folder. */
+    folder: typeof store === 'string' && !ANY_URL.test(store) ? store : undefined,
     keep: Math.min(keep, Number.MAX_SAFE_INTEGER),
     maxSize,
     name: filled.name,
+    isReadOnly: readOnlyKey in given,
     deltas: hasDeltas !== false,
     sharesDeltas: typeof deltas === 'object' && deltas.shared === true,
   }

@@ -67,14 +67,17 @@ export interface BucketEntry {
   mtimeMs: number
 }
 
-/** Direct access to the objects below a prefix. Nothing is cached, and any trouble is thrown. */
+/**
+ * Direct access to the objects below a prefix. Nothing is cached, and any trouble is thrown.
+ * `signal` is aborted when nobody waits for the call any more.
+ */
 export interface Bucket {
   /** The object's bytes, or nothing if there is no such key. */
-  get(key: string): Promise<Buffer | undefined>
+  get(key: string, signal?: AbortSignal): Promise<Buffer | undefined>
   /** Readers get the old bytes or the new ones, never a part, and the new ones once this resolves. */
-  put(key: string, bytes: Buffer): Promise<void>
+  put(key: string, bytes: Buffer, signal?: AbortSignal): Promise<void>
   /** A key that does not exist is no error. */
-  delete(key: string): Promise<void>
+  delete(key: string, signal?: AbortSignal): Promise<void>
   /** Every object whose key starts with `prefix`, at any depth. Each key is as `get` takes it. */
-  list(prefix: string): Promise<BucketEntry[]>
+  list(prefix: string, signal?: AbortSignal): Promise<BucketEntry[]>
 }

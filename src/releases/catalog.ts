@@ -1,18 +1,35 @@
 import { coalesce } from '../support/tasks.js'
 import { type FileList, identityOf, type KeptFile, toFileList } from './format.js'
 import { hasDamage, noRecords, type Records, readRecords, releasesIn } from './records.js'
-import { type Limits, type Retained, retain } from './retention.js'
+import {
+  type KeptRelease,
+  type Limits,
+  type Release,
+  type Retained,
+  releasesOf,
+  retain,
+} from './retention.js'
 import { type SiteStore, UnknownFormatError } from './site-store.js'
 
 export type Report = (trouble: unknown) => void
 
-/** What this process knows of the store, held in memory. */
+interface Version {
+  file: KeptFile
+  expires: number
+}
+
+/** What this process knows of one site's part of the store, held in memory. */
 export class Catalog {
   records: Records = noRecords()
-  retained: Retained
+  /** For all mounts, since they share the blobs. */
+  retained: Retained = { releases: [], contents: new Map() }
+  /** Those that this mount serves, the newest first. */
+  served: KeptRelease[] = []
   /** The text of the store's head when the records were read. */
   head: string | undefined
   isHeadIntact = false
+  /** Hears of each name that two releases have with different bytes. */
+  onDispute: (path: string) => void = () => {}
   /** Never forgotten, so that a store that loses one of them is given it again. */
   readonly withdrawals = new Map<string, FileList>()
   /** The hashes of blobs that were missing or damaged since the records were read. */
@@ -22,32 +39,38 @@ export class Catalog {
   readonly #withdrawn = new Set<string>()
   readonly #store: SiteStore
   readonly #limits: Limits
-  readonly #maxAge: number
   readonly #report: Report
-  #readAt = -Infinity
+  readonly #mount: () => string
+  #byPath = new Map<string, Version[]>()
+  #byHash = new Map<string, KeptFile[]>()
+  #running: Release | undefined
+  #isOutdated = true
 
-  /** Leases are renewed without an announcement, so records are read again after `maxAge`. */
-  constructor(store: SiteStore, limits: Limits, maxAge: number, report: Report) {
+  constructor(store: SiteStore, limits: Limits, report: Report, mount = () => '') {
     this.#store = store
     this.#limits = limits
-    this.#maxAge = maxAge
     this.#report = report
-    this.retained = this.#retain()
+    this.#mount = mount
   }
 
-  find(path: string): KeptFile | undefined {
-    const kept = this.retained.byPath.get(path)
-    if (!kept || kept.expires <= Date.now() || this.lost.has(kept.file.sha256)) return undefined
-    return kept.file
+  /** What can be served at a path, the newest first. There is more than one only in a dispute. */
+  versionsOf(path: string): KeptFile[] {
+    return (this.#byPath.get(path) ?? [])
+      .filter(({ file, expires }) => expires > Date.now() && !this.lost.has(file.sha256))
+      .map(({ file }) => file)
   }
 
-  pathsOf(sha256: string): string[] {
-    return this.retained.byHash.get(sha256)?.filter((path) => this.find(path)) ?? []
+  filesWith(sha256: string): KeptFile[] {
+    return this.#byHash.get(sha256)?.filter((file) => this.has(file)) ?? []
   }
 
-  /** The files of every release in the store, kept or not. */
+  has({ path, sha256 }: KeptFile): boolean {
+    return this.versionsOf(path).some((file) => file.sha256 === sha256)
+  }
+
+  /** The files of every release, kept or not. */
   listedFiles(): KeptFile[] {
-    return [...this.records.releases.values()].flatMap((release) => release.files)
+    return this.#releases().flatMap((release) => release.files)
   }
 
   isWithdrawn(file: KeptFile): boolean {
@@ -57,12 +80,24 @@ export class Catalog {
   /** Takes effect in this process only. */
   withdraw(files: KeptFile[]): void {
     this.#remember(files.filter((file) => !this.isWithdrawn(file)))
-    this.retained = this.#retain()
+    this.#retain()
+  }
+
+  /** This process's own release is kept whatever the store says, since a full one takes no lease. */
+  run({ id, files, mount }: FileList): void {
+    const since = Date.now()
+    this.#running = { id, files, mount, since, seen: since, until: Infinity, isCopying: true }
+    this.#retain()
+  }
+
+  /** Leases are renewed without an announcement, so only the records can tell if it really has. */
+  seemsToHaveExpired(): boolean {
+    return this.retained.releases.some(({ expires }) => expires <= Date.now())
   }
 
   /** Reads the records even if nothing was announced. */
   reload(): Promise<void> {
-    this.#readAt = -Infinity
+    this.#isOutdated = true
     return this.refresh()
   }
 
@@ -71,11 +106,11 @@ export class Catalog {
       if (error instanceof UnknownFormatError) this.#adopt(noRecords(), undefined)
       throw error
     })
-    if (head.text === this.head && Math.abs(Date.now() - this.#readAt) < this.#maxAge) return
+    if (head.text === this.head && !this.#isOutdated && !this.seemsToHaveExpired()) return
     // Set before the read, so that a call of `reload` during it is not lost.
-    this.#readAt = Date.now()
+    this.#isOutdated = false
     const records = await readRecords(this.#store, this.records).catch((error: unknown) => {
-      this.#readAt = -Infinity
+      this.#isOutdated = true
       throw error
     })
     const hasNewDamage = hasDamage(records) && !hasDamage(this.records)
@@ -90,7 +125,7 @@ export class Catalog {
   #adopt(records: Records, head: string | undefined): void {
     this.records = records
     this.head = head
-    this.retained = this.#retain()
+    this.#retain()
     this.lost.clear()
   }
 
@@ -101,8 +136,34 @@ export class Catalog {
     for (const file of files) this.#withdrawn.add(identityOf(file))
   }
 
-  #retain(): Retained {
+  #releases(): Release[] {
+    const releases = new Map(releasesIn(this.records).map((release) => [release.id, release]))
+    const running = this.#running
+    if (running) {
+      const stored = releases.get(running.id)
+      releases.set(running.id, { ...running, isCopying: stored ? stored.isCopying : true })
+    }
+    return [...releases.values()]
+  }
+
+  #retain(): void {
     const isWithdrawn = (file: KeptFile) => this.isWithdrawn(file)
-    return retain(releasesIn(this.records), isWithdrawn, this.#limits, Date.now())
+    this.retained = retain(this.#releases(), isWithdrawn, this.#limits, Date.now())
+    this.served = releasesOf(this.#mount(), this.retained.releases)
+    this.#byPath = new Map()
+    this.#byHash = new Map()
+    for (const { added, expires } of this.served) {
+      for (const file of added) this.#index(file, expires)
+    }
+  }
+
+  #index(file: KeptFile, expires: number): void {
+    const versions = this.#byPath.get(file.path) ?? []
+    if (versions.some((other) => other.file.sha256 === file.sha256)) return
+    this.#byPath.set(file.path, [...versions, { file, expires }])
+    const twins = this.#byHash.get(file.sha256)
+    if (twins) twins.push(file)
+    else this.#byHash.set(file.sha256, [file])
+    if (versions.length === 1) this.onDispute(file.path)
   }
 }

@@ -1,86 +1,100 @@
-import { subtle } from 'node:crypto'
-import type { BucketEntry } from '../options/source.js'
 import { forEachInLanes } from '../support/tasks.js'
-import type { Report } from './catalog.js'
+import type { Catalog, Report } from './catalog.js'
+import { isContentOf, type Pieces, verified, WrongContentError } from './contents.js'
 import { blobKey, type KeptFile } from './format.js'
 import type { SiteStore } from './site-store.js'
 
 /** One file that cannot be stored does not hold back the others. This many mean that none can. */
 const MAX_FAILURES = 8
-/** The most bytes that a process reads back, to find damage that it can still repair. */
-const AUDIT_BUDGET = 32 * 1024 * 1024
+/** Larger files are copied one at a time, since only a folder takes them as a stream. */
+const MAX_SMALL_SIZE = 1024 * 1024
 
 /** A file of the running release. */
 export interface ReleaseFile extends KeptFile {
-  /** The bytes, or nothing if the file has gone. */
-  read(): Promise<Buffer | undefined>
+  /** The bytes that it has now. There are none if it has gone. */
+  read(): Pieces
 }
 
-/** Hashes in the thread pool, since a file may be large. */
-export async function digestOf(bytes: Buffer): Promise<string> {
-  return Buffer.from(await subtle.digest('SHA-256', bytes)).toString('hex')
-}
-
-export async function isContentOf(file: KeptFile, bytes: Buffer): Promise<boolean> {
-  return bytes.length === file.size && (await digestOf(bytes)) === file.sha256
-}
-
-/** Copies the bytes of files to the store, each content once. */
+/** Copies the bytes of the running release to the store, each content once. */
 export class Copier {
   readonly #store: SiteStore
-  readonly #isWithdrawn: (file: KeptFile) => boolean
+  readonly #catalog: Catalog
   readonly #report: Report
-  /** The contents of the running release that this process has written or read back. */
-  #trusted = new Set<string>()
-  #auditBudget = AUDIT_BUDGET
+  #files: ReleaseFile[] = []
+  /** What this process has seen of each blob, which counts for more than what the records say. */
+  #blobs = new Map<string, 'lacking' | 'listed' | 'sound'>()
 
-  constructor(store: SiteStore, isWithdrawn: (file: KeptFile) => boolean, report: Report) {
+  constructor(store: SiteStore, catalog: Catalog, report: Report) {
     this.#store = store
-    this.#isWithdrawn = isWithdrawn
+    this.#catalog = catalog
     this.#report = report
   }
 
-  /** Copies what `blobs` lacks. Gives the files that need no more work, and whether it wrote any. */
-  async copy(files: ReleaseFile[], blobs: BucketEntry[]) {
-    const sizes = new Map(blobs.map(({ key, size }) => [key, size]))
-    const isStored = (file: KeptFile) => sizes.get(blobKey(file.sha256)) === file.size
-    const wanted = files.filter((file) => !this.#isWithdrawn(file))
-    const contents = new Map(wanted.map((file) => [file.sha256, file]))
-    this.#trusted = new Set([...this.#trusted].filter((sha256) => contents.has(sha256)))
-    let hasWritten = false
+  setFiles(files: ReleaseFile[]): void {
+    const wanted = new Set(files.map(({ sha256 }) => sha256))
+    this.#files = files
+    this.#blobs = new Map([...this.#blobs].filter(([sha256]) => wanted.has(sha256)))
+  }
+
+  /** The files whose bytes the store is not known to have. It takes no call to tell. */
+  lacking(): ReleaseFile[] {
+    const { contents } = this.#catalog.retained
+    return this.#wanted().filter(({ sha256 }) => {
+      if (!this.#blobs.has(sha256) && contents.get(sha256)) this.#blobs.set(sha256, 'listed')
+      return (this.#blobs.get(sha256) ?? 'lacking') === 'lacking'
+    })
+  }
+
+  /** The smallest go first, so that a store that fills up has as many as it can. */
+  async copy(files: ReleaseFile[]): Promise<void> {
     let failures = 0
-    await forEachInLanes(contents.values(), async (file) => {
-      if (failures >= MAX_FAILURES) return
+    const copyOne = async (file: ReleaseFile) => {
+      if (failures >= MAX_FAILURES || this.#catalog.isWithdrawn(file)) return
       try {
-        if (isStored(file) && (await this.#passesAudit(file))) return
-        sizes.delete(blobKey(file.sha256))
-        if (!(await this.#write(file))) return
-        sizes.set(blobKey(file.sha256), file.size)
-        hasWritten = true
+        await this.#store.write(blobKey(file.sha256), verified(file, file.read()), file.size)
+        this.#blobs.set(file.sha256, 'sound')
       } catch (error) {
+        // A file that has changed or gone since it was hashed is no fault: a deploy is under way.
+        if (error instanceof WrongContentError) return
         failures++
         this.#report(error)
       }
+    }
+    const sorted = files.toSorted((a, b) => a.size - b.size)
+    await forEachInLanes(sorted.filter(isSmall), copyOne)
+    for (const file of sorted) if (!isSmall(file)) await copyOne(file)
+  }
+
+  /** Compares the release with a listing of the store, whose blobs `scan` passes to its argument. */
+  async compare<Result>(
+    scan: (see: (blob: { key: string; size: number }) => void) => Promise<Result>,
+  ) {
+    const files = this.#wanted()
+    const unseen = new Map(files.map((file) => [blobKey(file.sha256), file.size]))
+    const result = await scan(({ key, size }) => unseen.get(key) === size && unseen.delete(key))
+    for (const { sha256 } of files) {
+      if (unseen.has(blobKey(sha256))) this.#blobs.set(sha256, 'lacking')
+      else if (!this.#blobs.has(sha256)) this.#blobs.set(sha256, 'listed')
+    }
+    return result
+  }
+
+  /** Reads back blobs that others wrote, to find damage while this process can still repair it. */
+  async audit(budget: { bytes: number }): Promise<void> {
+    await forEachInLanes(this.#wanted(), async (file) => {
+      if (this.#blobs.get(file.sha256) !== 'listed' || file.size > budget.bytes) return
+      budget.bytes -= file.size
+      const bytes = await this.#store.get(blobKey(file.sha256), file.size)
+      const isSound = bytes !== undefined && (await isContentOf(file, bytes))
+      this.#blobs.set(file.sha256, isSound ? 'sound' : 'lacking')
+      if (bytes && !isSound) this.#report('a damaged file')
     })
-    return { done: files.filter((file) => isStored(file) || this.#isWithdrawn(file)), hasWritten }
   }
 
-  async #passesAudit(file: KeptFile): Promise<boolean> {
-    if (this.#trusted.has(file.sha256) || file.size > this.#auditBudget) return true
-    this.#auditBudget -= file.size
-    const bytes = await this.#store.get(blobKey(file.sha256), file.size)
-    const isIntact = bytes !== undefined && (await isContentOf(file, bytes))
-    if (isIntact) this.#trusted.add(file.sha256)
-    else if (bytes) this.#report('a damaged file')
-    return isIntact
-  }
-
-  /** A file that has changed or gone since it was hashed is no fault: a deploy is under way. */
-  async #write(file: ReleaseFile): Promise<boolean> {
-    const bytes = await file.read()
-    if (!bytes || !(await isContentOf(file, bytes)) || this.#isWithdrawn(file)) return false
-    await this.#store.put(blobKey(file.sha256), bytes)
-    this.#trusted.add(file.sha256)
-    return true
+  #wanted(): ReleaseFile[] {
+    const files = this.#files.filter((file) => !this.#catalog.isWithdrawn(file))
+    return [...new Map(files.map((file) => [file.sha256, file])).values()]
   }
 }
+
+const isSmall = ({ size }: KeptFile) => size <= MAX_SMALL_SIZE

@@ -3,10 +3,13 @@ import { constants } from 'node:fs'
 import { lstat, mkdir, open, readdir, rename, unlink, writeFile } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
 import type { Bucket, BucketEntry } from '../options/source.js'
+import { type BucketStreams, type OpenObject, streamsKey } from '../sources/bucket-streams.js'
+import { takingTurns } from './turns.js'
 
 /** Half of Node's thread pool, so that a mount that hangs leaves threads to read the root with. */
 const MAX_RUNNING = 2
-const MAX_WAITING = 10_000
+const PAGE_SIZE = 100
+const PIECE_SIZE = 64 * 1024
 // A pipe or a link in the place of a file must not block a thread or lead out of the store.
 const READ_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOFOLLOW
 
@@ -15,29 +18,36 @@ function ignoreAbsence(error: NodeJS.ErrnoException): undefined {
 }
 
 /** Keeps each key as a file. A write that is cut short leaves only `KEY.RANDOM.tmp` behind. */
-export class FolderStore implements Bucket {
+export class FolderStore implements Bucket, BucketStreams {
   readonly #folder: string
-  readonly #waiting: (() => void)[] = []
-  #running = 0
+  readonly #turns = takingTurns(MAX_RUNNING)
 
   constructor(folder: string) {
     this.#folder = resolve(folder)
   }
 
-  get(key: string): Promise<Buffer | undefined> {
-    return this.#inTurn(async () => {
+  get [streamsKey](): BucketStreams {
+    return this
+  }
+
+  get(key: string, signal?: AbortSignal): Promise<Buffer | undefined> {
+    return this.#inTurn(signal, async () => {
       const file = await open(join(this.#folder, key), READ_FLAGS).catch(ignoreAbsence)
-      return file?.readFile().finally(() => file.close())
+      return file?.readFile({ signal }).finally(() => file.close())
     })
   }
 
-  put(key: string, bytes: Buffer): Promise<void> {
+  put(key: string, bytes: Buffer, signal?: AbortSignal): Promise<void> {
+    return this.write(key, bytes, signal)
+  }
+
+  write(key: string, bytes: Buffer | AsyncIterable<Buffer>, signal?: AbortSignal): Promise<void> {
     const path = join(this.#folder, key)
     const draft = `${path}.${randomUUID()}.tmp`
-    return this.#inTurn(async () => {
+    return this.#inTurn(signal, async () => {
       try {
         await mkdir(dirname(path), { recursive: true })
-        await writeFile(draft, bytes, { flag: 'wx' })
+        await writeFile(draft, bytes, { flag: 'wx', signal })
         await rename(draft, path)
       } catch (error) {
         await unlink(draft).catch(() => {})
@@ -46,31 +56,59 @@ export class FolderStore implements Bucket {
     })
   }
 
-  delete(key: string): Promise<void> {
-    return this.#inTurn(() => unlink(join(this.#folder, key)).catch(ignoreAbsence))
+  delete(key: string, signal?: AbortSignal): Promise<void> {
+    return this.#inTurn(signal, () => unlink(join(this.#folder, key)).catch(ignoreAbsence))
   }
 
-  async list(prefix: string): Promise<BucketEntry[]> {
-    const folder = join(this.#folder, prefix)
+  async list(prefix: string, signal?: AbortSignal): Promise<BucketEntry[]> {
     const entries: BucketEntry[] = []
-    for (const name of (await this.#inTurn(() => readdir(folder).catch(ignoreAbsence))) ?? []) {
-      const stats = await this.#inTurn(() => lstat(join(folder, name)).catch(ignoreAbsence))
-      if (!stats?.isFile()) continue
-      entries.push({ key: prefix + name, size: stats.size, mtimeMs: stats.mtimeMs })
-    }
+    for await (const page of this.scan(prefix, signal)) entries.push(...page)
     return entries
   }
 
-  async #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    if (this.#waiting.length >= MAX_WAITING) throw new Error('too much work is waiting')
-    if (this.#running < MAX_RUNNING) this.#running++
-    else await new Promise<void>((start) => this.#waiting.push(start))
-    try {
-      return await work()
-    } finally {
-      const startNext = this.#waiting.shift()
-      if (startNext) startNext()
-      else this.#running--
+  async *scan(prefix: string, signal?: AbortSignal): AsyncGenerator<BucketEntry[]> {
+    const folder = join(this.#folder, prefix)
+    const names = (await this.#inTurn(signal, () => readdir(folder).catch(ignoreAbsence))) ?? []
+    while (names.length > 0) {
+      const page: BucketEntry[] = []
+      for (const name of names.splice(0, PAGE_SIZE)) {
+        const stats = await this.#statOf(prefix + name, signal)
+        if (stats) page.push({ key: prefix + name, size: stats.size, mtimeMs: stats.mtimeMs })
+      }
+      yield page
     }
+  }
+
+  async open(key: string, signal: AbortSignal): Promise<OpenObject | undefined> {
+    const stats = await this.#statOf(key, signal)
+    return stats && { size: stats.size, read: (...slice) => this.#read(key, ...slice) }
+  }
+
+  async *#read(key: string, start: number, end: number, signal: AbortSignal) {
+    const file = await this.#inTurn(signal, () => open(join(this.#folder, key), READ_FLAGS))
+    try {
+      for (let position = start; position < end; ) {
+        const buffer = Buffer.allocUnsafe(Math.min(PIECE_SIZE, end - position))
+        const { bytesRead } = await this.#inTurn(signal, () => file.read({ buffer, position }))
+        if (bytesRead === 0) return
+        position += bytesRead
+        yield buffer.subarray(0, bytesRead)
+      }
+    } finally {
+      await file.close()
+    }
+  }
+
+  async #statOf(key: string, signal: AbortSignal | undefined) {
+    const path = join(this.#folder, key)
+    const stats = await this.#inTurn(signal, () => lstat(path).catch(ignoreAbsence))
+    return stats?.isFile() ? stats : undefined
+  }
+
+  #inTurn<Result>(signal: AbortSignal | undefined, work: () => Promise<Result>): Promise<Result> {
+    return this.#turns(() => {
+      signal?.throwIfAborted()
+      return work()
+    })
   }
 }

@@ -5,6 +5,7 @@ import { createHash, randomUUID } from 'node:crypto'
 export const FORMAT_VERSION = 1
 export const BLOBS = 'blobs/'
 export const RECORDS = 'records/'
+export const SITES = 'sites/'
 export const HEAD = `${RECORDS}head.json`
 
 const SHA256 = /^[0-9a-f]{64}$/
@@ -13,7 +14,8 @@ const RECORD_KEY = /^records\/(release|withdrawal|lease)-([0-9a-f]{64})(?:-[\w-]
 const DRAFT_KEY = /^(?:blobs|records)\/[\w.-]+\.tmp$/
 const UNSAFE_PATH = /[\0\\]|\/\.{0,2}(?:\/|$)/
 const MAX_PATH_LENGTH = 4096
-const HEADER_VALUE = /^[ -~]{1,256}$/
+const HEADER_VALUE = /^[\t -~\x80-\xff]{1,2048}$/
+const SITE_KEY = /^sites\/(site-[a-z0-9-]*-[0-9a-f]{16})$/
 
 export interface KeptFile {
   path: string
@@ -22,6 +24,18 @@ export interface KeptFile {
   size: number
   contentType?: string
   contentEncoding?: string
+  cacheControl?: string
+  contentDisposition?: string
+  /** Set if its name has the shape of a hash, but was not proved to be one. */
+  isDoubtful?: boolean
+}
+
+type Headers = Omit<KeptFile, 'path' | 'sha256' | 'size' | 'isDoubtful'>
+
+/** What a source has said of a file, which is kept with it. */
+export function headersOf(file: Headers): Headers {
+  const { contentType, contentEncoding, cacheControl, contentDisposition } = file
+  return { contentType, contentEncoding, cacheControl, contentDisposition }
 }
 
 /** Says when one process ran a release. The times are in milliseconds since 1970. */
@@ -31,6 +45,8 @@ export interface Lease {
   seen: number
   /** The release counts as running up to this time. It is 0 once the process has stopped it. */
   until: number
+  /** Set while the store may lack some of the release's blobs. */
+  isCopying?: boolean
 }
 
 /** A list of files, named by its own hash, so that it never changes and damage to it shows. */
@@ -38,6 +54,8 @@ export interface FileList {
   id: string
   bytes: Buffer
   files: KeptFile[]
+  /** Which of an app's registrations it belongs to. Withdrawals and the first stores have none. */
+  mount?: string
 }
 
 const sha256Of = (bytes: Buffer | string) => createHash('sha256').update(bytes).digest('hex')
@@ -47,6 +65,9 @@ export const blobKey = (sha256: string) => BLOBS + sha256
 export const releaseKey = (id: string) => `${RECORDS}release-${id}.json`
 export const withdrawalKey = (id: string) => `${RECORDS}withdrawal-${id}.json`
 export const newLeaseKey = (release: string) => `${RECORDS}lease-${release}-${randomUUID()}.json`
+
+export const siteKey = (folder: string) => SITES + folder.slice(0, -1)
+export const folderInSiteKey = (key: string) => SITE_KEY.exec(key)?.[1]?.concat('/')
 
 /** Whether a key is that of a write to a folder store that has not finished, and may never. */
 export const isDraft = (key: string) => DRAFT_KEY.test(key)
@@ -75,15 +96,14 @@ const isOptionalHeader = (value: unknown) =>
   value === undefined || (typeof value === 'string' && HEADER_VALUE.test(value))
 
 export function isKeptFile(value: unknown): value is KeptFile {
-  const { path, sha256, size, contentType, contentEncoding } = Object(value)
+  const { path, sha256, size } = Object(value)
   return (
     typeof path === 'string' &&
     isFilePath(path) &&
     typeof sha256 === 'string' &&
     SHA256.test(sha256) &&
     isCount(size) &&
-    isOptionalHeader(contentType) &&
-    isOptionalHeader(contentEncoding)
+    Object.values(headersOf(value as Headers)).every(isOptionalHeader)
   )
 }
 
@@ -105,23 +125,35 @@ export function versionInHead(bytes: Buffer): number | undefined {
 }
 
 export function parseLease(bytes: Buffer): Lease | undefined {
-  const { since, seen, until } = decode(bytes)
-  return isCount(since) && isCount(seen) && isCount(until) ? { since, seen, until } : undefined
+  const { since, seen, until, isCopying } = decode(bytes)
+  if (!isCount(since) || !isCount(seen) || !isCount(until)) return undefined
+  return { since, seen, until, isCopying: isCopying === true }
+}
+
+/** How long the files of a site are kept, by the word of the server that last opened it. */
+export function keepInSite(bytes: Buffer): number | undefined {
+  const { keep } = decode(bytes)
+  return typeof keep === 'number' ? keep : undefined
 }
 
 /** The same files give the same list, in whatever order they come. */
-export function toFileList(given: KeptFile[]): FileList {
+export function toFileList(given: KeptFile[], mount?: string): FileList {
   const files = [...new Map(given.map((file) => [file.path + file.sha256, file]))]
     .sort(([a], [b]) => (a < b ? -1 : 1))
-    .map(([, { path, sha256, size, contentType, contentEncoding }]) => {
-      return { path, sha256, size, contentType, contentEncoding }
+    .map(([, file]) => {
+      const { path, sha256, size, isDoubtful } = file
+      return { path, sha256, size, ...headersOf(file), isDoubtful: isDoubtful || undefined }
     })
-  const bytes = encode({ files })
-  return { id: sha256Of(bytes), bytes, files }
+  const bytes = encode({ files, mount })
+  return { id: sha256Of(bytes), bytes, files, mount }
 }
 
-export function parseFileList(id: string, bytes: Buffer): KeptFile[] | undefined {
+export function parseFileList(
+  id: string,
+  bytes: Buffer,
+): Pick<FileList, 'files' | 'mount'> | undefined {
   if (sha256Of(bytes) !== id) return undefined
-  const { files } = decode(bytes)
-  return Array.isArray(files) ? files.filter(isKeptFile) : undefined
+  const { files, mount } = decode(bytes)
+  if (!Array.isArray(files)) return undefined
+  return { files: files.filter(isKeptFile), mount: typeof mount === 'string' ? mount : undefined }
 }

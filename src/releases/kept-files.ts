@@ -1,6 +1,6 @@
 import { type FoundFile, foundFile } from '../lookup/found.js'
 import type { Root } from '../sources/root.js'
-import { isThenable } from '../support/promises.js'
+import { releaseKey } from './format.js'
 import type { PublishListener, Releases } from './releases.js'
 
 /** The files of other releases, in the form that the rest of the engine knows files in. */
@@ -35,10 +35,27 @@ export class KeptFiles {
 
   /** One with this content whose path passes a test. It never waits for the store. */
   findByContent(sha256: string, fits: (path: string) => boolean): FoundFile | undefined {
-    const paths = this.#releases.pathsOf(sha256)
-    const path = isThenable(paths) ? undefined : paths.find(fits)
-    const stat = path === undefined ? undefined : this.root.source.stat(path)
-    const isIt = stat && !isThenable(stat) && stat.version === sha256
-    return path !== undefined && isIt ? foundFile(this.root, path, stat) : undefined
+    const file = this.#releases.filesWith(sha256).find(({ path }) => fits(path))
+    return file && foundFile(this.root, file.path, this.#releases.source.statOf(file))
+  }
+
+  /** Whether the release that kept a file knew its name to be a hash. */
+  isFingerprinted({ path }: FoundFile): boolean {
+    const [file] = this.#releases.catalog.versionsOf(path)
+    return file !== undefined && !file.isDoubtful
+  }
+
+  /** The newest first. An old release counts only the files that newer ones lack. */
+  list() {
+    const { served, records } = this.#releases.catalog
+    return served
+      .filter(({ id }) => records.releases.has(releaseKey(id)))
+      .map(({ id, since, until, files }) => ({
+        id,
+        time: since,
+        isRunning: until > Date.now(),
+        files: files.length,
+        bytes: files.reduce((sum, { size }) => sum + size, 0),
+      }))
   }
 }

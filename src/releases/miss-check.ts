@@ -7,6 +7,8 @@ const PATIENCE = 1000
 /** After a burst of checks, each further one waits until the one before is this old. */
 const PACE = 10
 const BURST = 50
+/** How long a withdrawal may go unnoticed. */
+const FRESH_FOR = 500
 
 /**
  * A name that is not known may have been published a moment ago, so a miss is never remembered.
@@ -19,6 +21,8 @@ export class MissCheck {
   #last: Promise<void> = Promise.resolve()
   #pacedUntil = 0
   #isSlow = false
+  #isPolling = false
+  #checkedAt = -Infinity
 
   constructor(refresh: () => Promise<void>, report: Report) {
     this.#refresh = refresh
@@ -27,7 +31,10 @@ export class MissCheck {
 
   /** Calls `look` once the check is over or has taken too long. */
   after<Result>(look: () => Result): MaybePromise<Result> {
-    if (this.#isSlow) return look()
+    if (this.#isSlow) {
+      void this.poll()
+      return look()
+    }
     if (!this.#next) {
       const check = this.#last.then(() => this.#check())
       this.#next = stayAliveFor(this.#timed(check))
@@ -36,11 +43,27 @@ export class MissCheck {
     return this.#next.then(look)
   }
 
+  /** Whether what is known is recent enough to serve a file by. While files are asked for, it stays so. */
+  isFresh(): boolean {
+    const age = now() - this.#checkedAt
+    if (age > FRESH_FOR / 2) void this.poll()
+    return age < FRESH_FOR
+  }
+
   /** A check that nobody waits for. It also finds out when a slow store has recovered. */
   async poll(): Promise<void> {
+    if (this.#isPolling) return
+    this.#isPolling = true
+    const start = now()
+    await this.#ask()
+    this.#isPolling = false
+    if (now() - start < PATIENCE) this.#isSlow = false
+  }
+
+  async #ask(): Promise<void> {
     const start = now()
     await this.#refresh().catch(this.#report)
-    if (now() - start < PATIENCE) this.#isSlow = false
+    this.#checkedAt = Math.max(start, this.#checkedAt)
   }
 
   async #check(): Promise<void> {
@@ -49,7 +72,7 @@ export class MissCheck {
     const delay = Math.min(PACE, this.#pacedUntil - time)
     if (delay > 0) await pause(delay)
     this.#next = undefined
-    await this.#refresh().catch(this.#report)
+    await this.#ask()
   }
 
   async #timed(check: Promise<void>): Promise<void> {

@@ -1,8 +1,8 @@
 import type { BucketEntry } from '../options/source.js'
 import { forEachInLanes } from '../support/tasks.js'
 import {
+  type FileList,
   isDraft,
-  type KeptFile,
   type Lease,
   parseFileList,
   parseLease,
@@ -14,7 +14,7 @@ import type { SiteStore } from './site-store.js'
 
 /** `id` is the hash of a list of files: the record's own, or that of a lease's release. */
 type Stored = BucketEntry & { id: string; isDamaged: boolean }
-export type ListRecord = Stored & { files: KeptFile[] }
+export type ListRecord = Stored & Pick<FileList, 'files' | 'mount'>
 export type LeaseRecord = Stored & Lease
 
 /** All that a store holds besides the bytes of files, by key. */
@@ -38,8 +38,8 @@ export async function readRecords(store: SiteStore, earlier: Records): Promise<R
     if (isUnchanged(known, entry)) return void records[kind].set(entry.key, known)
     const bytes = await store.get(entry.key, entry.size)
     if (!bytes) return
-    const files = parseFileList(id, bytes)
-    records[kind].set(entry.key, { ...entry, id, isDamaged: !files, files: files ?? [] })
+    const list = parseFileList(id, bytes)
+    records[kind].set(entry.key, { ...entry, id, isDamaged: !list, files: [], ...list })
   }
 
   async function readLease(id: string, entry: BucketEntry) {
@@ -72,7 +72,7 @@ function isUnchanged<Known extends Stored>(
 
 /** Without a lease to go by, a release is taken to have stopped when the record was written. */
 function asEnded({ mtimeMs }: BucketEntry): Lease {
-  return { since: mtimeMs, seen: mtimeMs, until: 0 }
+  return { since: mtimeMs, seen: mtimeMs, until: 0, isCopying: true }
 }
 
 export function hasDamage({ releases, withdrawals, leases }: Records): boolean {
@@ -89,11 +89,13 @@ export function releasesIn(records: Records): Release[] {
       since: Math.max(lease.since, other.since),
       seen: Math.max(lease.seen, other.seen),
       until: Math.max(lease.until, other.until),
+      isCopying: lease.isCopying && other.isCopying,
     })
   }
   return [...records.releases.values()].map((record) => ({
     id: record.id,
     files: record.files,
+    mount: record.mount,
     ...(latest.get(record.id) ?? asEnded(record)),
   }))
 }

@@ -1,6 +1,7 @@
 import {
   createConnection,
   hangUp,
+  isFromReplica,
   type RedisClient,
   type RedisOption,
   reasonOf,
@@ -40,44 +41,45 @@ function withoutSecrets(error: unknown): Error {
  * eviction cannot part a value from its entry in the listing.
  */
 export class RedisStore implements Bucket {
-  readonly #client: HashClient
+  readonly #option: RedisOption
+  #client: HashClient
   #connection: Promise<void> | undefined
   #failedAt = -Infinity
   #lastError: unknown
   #isClosed = false
+  /** Connections that were replaced, and may still owe answers. */
+  readonly #leaving = new Set<HashClient>()
 
   constructor(option: RedisOption) {
-    this.#client = createConnection(option, 'releases') as HashClient
-    this.#client.on('error', (error) => {
-      this.#lastError = error
-    })
+    this.#option = option
+    this.#client = this.#newClient()
   }
 
-  async get(key: string): Promise<Buffer | undefined> {
+  async get(key: string, signal?: AbortSignal): Promise<Buffer | undefined> {
     const { hash, field } = locate(key)
-    return (await this.#send(() => this.#client.hgetBuffer(hash, field))) ?? undefined
+    return (await this.#send(signal, (client) => client.hgetBuffer(hash, field))) ?? undefined
   }
 
-  async put(key: string, bytes: Buffer): Promise<void> {
+  async put(key: string, bytes: Buffer, signal?: AbortSignal): Promise<void> {
     const { hash, field } = locate(key)
     const fields = { [field]: bytes, [ABOUT + field]: `${bytes.length} ${Date.now()}` }
-    const write = () => this.#client.hset(hash, fields)
-    if ((await this.#send(write)) !== undefined) return
-    await this.#send(() => this.#client.del(hash).then(write))
+    const write = (client: HashClient) => client.hset(hash, fields)
+    if ((await this.#send(signal, write)) !== undefined) return
+    await this.#send(signal, (client) => client.del(hash).then(() => write(client)))
   }
 
-  async delete(key: string): Promise<void> {
+  async delete(key: string, signal?: AbortSignal): Promise<void> {
     const { hash, field } = locate(key)
-    await this.#send(() => this.#client.hdel(hash, field, ABOUT + field))
+    await this.#send(signal, (client) => client.hdel(hash, field, ABOUT + field))
   }
 
-  async list(prefix: string): Promise<BucketEntry[]> {
+  async list(prefix: string, signal?: AbortSignal): Promise<BucketEntry[]> {
     const { hash } = locate(prefix)
-    const fields = (await this.#send(() => this.#client.hkeys(hash))) ?? []
+    const fields = (await this.#send(signal, (client) => client.hkeys(hash))) ?? []
     const names = fields.filter((field) => !field.startsWith(ABOUT))
     if (names.length === 0) return []
     const aboutFields = names.map((name) => ABOUT + name)
-    const details = await this.#send(() => this.#client.hmget(hash, aboutFields))
+    const details = await this.#send(signal, (client) => client.hmget(hash, aboutFields))
     return names.map((name, index) => {
       const [size, mtimeMs] = (details?.[index] ?? '').split(' ').map(Number)
       return { key: prefix + name, size: size || 0, mtimeMs: mtimeMs || 0 }
@@ -86,17 +88,41 @@ export class RedisStore implements Bucket {
 
   close(): void {
     this.#isClosed = true
-    hangUp(this.#client)
+    for (const client of [this.#client, ...this.#leaving]) hangUp(client)
+  }
+
+  #newClient(): HashClient {
+    const client = createConnection(this.#option, 'releases') as HashClient
+    client.on('error', (error) => {
+      this.#lastError = error
+    })
+    return client
+  }
+
+  /** After a failover, a new connection reaches the new primary. Reads on the old one still end. */
+  #replace(client: HashClient): void {
+    if (client !== this.#client) return
+    this.#client = this.#newClient()
+    this.#leaving.add(client)
+    const leave = () => this.#leaving.delete(client) && hangUp(client)
+    within(COMMAND_PATIENCE, client.ping()).then(leave, leave)
   }
 
   /** Gives `undefined` if damage has left a value of another type in the place of the hash. */
-  async #send<Result>(command: () => Promise<Result>): Promise<Result | undefined> {
+  async #send<Result>(
+    signal: AbortSignal | undefined,
+    command: (client: HashClient) => Promise<Result>,
+  ): Promise<Result | undefined> {
+    const client = this.#client
     await this.#connect()
+    // A command that has been sent cannot be taken back.
+    signal?.throwIfAborted()
     try {
-      return await within(COMMAND_PATIENCE, command())
+      return await within(COMMAND_PATIENCE, command(client))
     } catch (error) {
       const { name, message } = error as Error
-      if (name !== 'ReplyError') hangUp(this.#client)
+      if (name !== 'ReplyError') hangUp(client)
+      else if (isFromReplica(error)) this.#replace(client)
       else if (message.startsWith('WRONGTYPE')) return undefined
       throw withoutSecrets(error)
     }

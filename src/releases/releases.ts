@@ -1,144 +1,257 @@
 import { originalOfSidecar } from '../http/encodings.js'
-import type { Source } from '../options/source.js'
-import { now, repeat, stayAliveFor, within } from '../support/clock.js'
-import type { MaybePromise } from '../support/promises.js'
+import { stayAliveFor, within } from '../support/clock.js'
+import { coalesce, forEachInLanes } from '../support/tasks.js'
 import { Catalog } from './catalog.js'
-import type { ReleaseFile } from './copier.js'
-import { isFilePath, isKeptFile, type KeptFile, toFileList } from './format.js'
+import { Copier, type ReleaseFile } from './copier.js'
+import {
+  blobKey,
+  type FileList,
+  isFilePath,
+  isKeptFile,
+  type KeptFile,
+  releaseKey,
+  siteFolder,
+  toFileList,
+  withdrawalKey,
+} from './format.js'
 import { KeptSource } from './kept-source.js'
+import { LeaseHolder } from './lease-holder.js'
 import { MissCheck } from './miss-check.js'
-import { releasesIn } from './records.js'
-import type { Limits } from './retention.js'
-import { PATIENCE, SiteStore } from './site-store.js'
-import type { Store } from './store.js'
-import { HEARTBEATS_PER_LEASE, Upkeep } from './upkeep.js'
+import { PATIENCE, type SiteStore } from './site-store.js'
+import { findSpentBlobs, sweep } from './sweep.js'
+import {
+  HEARTBEATS_OF_GRACE,
+  HEARTBEATS_PER_LEASE,
+  reasonOf,
+  type Tended,
+  type Upkeep,
+} from './upkeep.js'
 
 export type { ReleaseFile }
 
-const POLL_INTERVAL = 500
-const MIN_HEARTBEAT = 250
-const MAX_HEARTBEAT = 30_000
-const CLOSE_PATIENCE = 1000
-/** Trouble that returns within this time belongs to the spell that was already reported. */
-const CALM_PERIOD = 120_000
+const MIN_LEASE = 2000
+const FIRST_RETRY = 500
+/** After a change, a large store is tidied for about a tenth of the time at most. */
+const PAUSE_PER_WORK = 10
 
 /** Gets the files of the running release, and those of the latest other one that is kept. */
 export type PublishListener = (current: KeptFile[], previous: KeptFile[]) => void
 
-export interface ReleasesOptions extends Limits {
-  /** It is closed by `close()`. */
-  store: Store
-  /** Keeps this site apart from others in the same store. */
-  name?: string
-}
-
-/** Keeps the files of this process's release in a store, and serves those of other releases. */
-export class Releases {
-  readonly source: Source
+/** Keeps the files of one site's running release in a store, and serves those of other releases. */
+export class Releases implements Tended {
+  readonly upkeep: Upkeep
+  readonly folder: string
+  readonly catalog: Catalog
+  readonly source: KeptSource
   readonly listeners: PublishListener[] = []
+  /** Repairs what the store has lost, and deletes what is no longer kept. It never rejects. */
+  readonly tidy = coalesce(() => this.#tidy())
+  readonly #write = coalesce(() => this.#writeWhatLacks())
   readonly #store: SiteStore
-  readonly #catalog: Catalog
   readonly #misses: MissCheck
-  readonly #upkeep: Upkeep
-  readonly #warn: (message: string) => void
-  readonly #stops: (() => void)[]
-  #publishing: Promise<void> | undefined
-  #closing: Promise<void> | undefined
-  #troubledAt = -Infinity
+  readonly #copier: Copier
+  readonly #lease: LeaseHolder
+  /** Until there is a running release, the store is left as it is. */
+  #running: FileList | undefined
+  #isClosed = false
+  /** Outlives a write that fails, since the next one would find nothing to write. */
+  #hasNews = false
+  #failures = 0
+  /** Unset until the first release has been written, or that has failed. */
+  #tidied: { head: string | undefined; at: number; work: number } | undefined
+  #isTidying = false
 
-  constructor({ store, name, keep, maxSize }: ReleasesOptions, warn: (message: string) => void) {
-    const report = (trouble: unknown) => this.#report(trouble)
-    const heartbeat = Math.min(
-      MAX_HEARTBEAT,
-      Math.max(MIN_HEARTBEAT, Math.ceil(keep / HEARTBEATS_PER_LEASE)),
-    )
-    this.#warn = warn
-    this.#store = new SiteStore(store, name)
-    this.#catalog = new Catalog(this.#store, { keep, maxSize }, heartbeat, report)
-    this.#misses = new MissCheck(this.#catalog.refresh, report)
-    this.#upkeep = new Upkeep(this.#store, this.#catalog, heartbeat, report)
-    this.source = new KeptSource(this.#store, this.#catalog, this.#misses, report)
-    // Three loops, so that a long copy holds up neither the lease nor news of a withdrawal.
-    this.#stops = [
-      repeat(Math.min(POLL_INTERVAL, heartbeat), () => this.#misses.poll()),
-      repeat(heartbeat, () => this.#upkeep.renewLease()),
-      repeat(MIN_HEARTBEAT, () => this.#upkeep.runIfDue()),
-    ]
+  /** `name` keeps this site apart from others in the same store. */
+  constructor(upkeep: Upkeep, name: string | undefined) {
+    const { options, report } = upkeep
+    this.upkeep = upkeep
+    this.folder = siteFolder(name)
+    const store = upkeep.storeOf(this.folder)
+    const catalog = new Catalog(store, options, report, () => upkeep.mount)
+    const misses = new MissCheck(catalog.refresh, report)
+    const term = () => Math.max(MIN_LEASE, upkeep.heartbeat * HEARTBEATS_PER_LEASE)
+    this.#store = store
+    this.catalog = catalog
+    this.#misses = misses
+    this.#copier = new Copier(store, catalog, report)
+    this.#lease = new LeaseHolder(store, term)
+    this.source = new KeptSource({ ...options, store, catalog, misses, report })
+    upkeep.sites.add(this)
   }
 
   /** Makes these files the running release. It never rejects: what fails is tried again later. */
-  async publish(files: ReleaseFile[]): Promise<void> {
-    if (this.#closing) return
-    this.#upkeep.files = files.filter(isKeptFile)
-    this.#publishing = stayAliveFor(this.#upkeep.run())
-    await within(PATIENCE, this.#publishing).catch(() =>
-      this.#report('a copy has not finished in time'),
-    )
-    await this.#publishing
-    const { id } = toFileList(files)
-    const [previous] = releasesIn(this.#catalog.records)
-      .filter((release) => release.id !== id)
-      .sort((a, b) => b.since - a.since)
-    for (const listener of this.listeners) listener(files, previous?.files ?? [])
+  async publish(given: ReleaseFile[]): Promise<void> {
+    if (this.#isClosed) return
+    const { options, mount, report } = this.upkeep
+    const files = given.filter(isKeptFile)
+    const list = toFileList(files, mount)
+    this.#copier.setFiles(files)
+    if (list.id === this.#running?.id) return
+    this.catalog.run(list)
+    if (options.isReadOnly) return this.catalog.reload().catch(report)
+    this.#running = list
+    const writing = stayAliveFor(this.#write().catch(report))
+    await within(PATIENCE, writing).catch(() => report('a copy has not finished in time'))
+    await writing
+    this.#tidied = { work: 0, ...this.#tidied, head: undefined, at: 0 }
+    const previous = this.catalog.served.find(({ id, added }) => id !== list.id && added.length > 0)
+    for (const listener of this.listeners) listener(list.files, previous?.files ?? [])
   }
 
-  /** The paths at which `source` has this content. The hash is in lower-case hexadecimal. */
-  pathsOf(sha256: string): MaybePromise<string[]> {
-    const look = () => this.#catalog.pathsOf(sha256)
-    const paths = look()
-    return paths.length > 0 ? paths : this.#misses.after(look)
+  /** The kept files with this content. Others may turn up by the next call. */
+  filesWith(sha256: string): KeptFile[] {
+    const files = this.catalog.filesWith(sha256)
+    if (files.length === 0 || !this.#misses.isFresh()) void this.#misses.after(() => {})
+    return files
   }
 
-  /** Removes a file, or the files of a folder, for good. Other content at the path is kept later. */
-  async withdraw(path: string, otherNameOf = (kept: string) => kept): Promise<void> {
+  /**
+   * Removes a file, or the files of a folder, for good, and tells how many there were. Other content
+   * at the path is kept later.
+   */
+  async withdraw(path: string, otherNameOf = (kept: string) => kept): Promise<number> {
+    const { catalog } = this
     const folder = toFolder(path)
     const isMeant = (name: string) => `${name}/`.startsWith(folder)
     const hide = () => {
-      const files = [...this.#catalog.listedFiles(), ...(this.#upkeep.files ?? [])]
-      this.#catalog.withdraw(
-        files.filter((file) =>
-          [file.path, otherNameOf(file.path), originalOfSidecar(file.path) ?? file.path].some(
-            isMeant,
-          ),
-        ),
-      )
+      const namesOf = (kept: string) => [kept, otherNameOf(kept), originalOfSidecar(kept) ?? kept]
+      const files = catalog.listedFiles().filter((file) => namesOf(file.path).some(isMeant))
+      catalog.withdraw(files)
+      return files
     }
     // Once at once, and again for the files that only the store knows of.
-    hide()
-    const removal = this.#catalog
-      .reload()
-      .then(hide)
-      .then(() => this.#upkeep.enforceWithdrawals())
-    await stayAliveFor(removal).catch((error: unknown) => {
+    const known = hide()
+    const remove = async () => {
+      await catalog.reload()
+      const { files } = toFileList([...known, ...hide()])
+      await this.#writeWithdrawals()
+      await this.#store.announce()
+      await forEachInLanes(files, async ({ sha256 }) => {
+        if (!catalog.retained.contents.has(sha256)) await this.#store.delete(blobKey(sha256))
+      })
+      return files.length
+    }
+    return stayAliveFor(remove()).catch((error: unknown) => {
       const problem = `the release store failed (${reasonOf(error)})`
       throw new Error(`Could not withdraw ${JSON.stringify(path)}: ${problem}`)
     })
   }
 
-  /** Marks the release as stopped, from when `keep` counts. It takes two seconds at most. */
-  close(): Promise<void> {
-    this.#closing ??= stayAliveFor(this.#close())
-    return this.#closing
+  poll(): Promise<void> {
+    return this.#misses.poll()
   }
 
-  async #close(): Promise<void> {
-    const report = (trouble: unknown) => this.#report(trouble)
-    for (const stop of this.#stops) stop()
-    if (this.#publishing) await within(CLOSE_PATIENCE, this.#publishing).catch(report)
-    await within(CLOSE_PATIENCE, this.#upkeep.stop()).catch(report)
-    // Whatever is still under way now fails, and that is no news.
-    this.#troubledAt = Infinity
-    this.#store.close()
+  async renewIfDue(): Promise<void> {
+    const { held } = this.#lease
+    if (!held || Math.abs(Date.now() - held.seen) < this.upkeep.heartbeat) return
+    await this.#lease.renew().catch(this.upkeep.report)
   }
 
-  /** One warning for a spell of trouble, however long it lasts. */
-  #report(trouble: unknown): void {
-    const time = now()
-    const isNew = time - this.#troubledAt > CALM_PERIOD
-    this.#troubledAt = Math.max(time, this.#troubledAt)
-    if (!isNew) return
-    const problem = `The release store has a problem (${reasonOf(trouble)})`
-    this.#warn(`${problem}; files of other releases may be missing while it lasts`)
+  async tidyIfDue(): Promise<void> {
+    if (!this.#tidied || this.#isTidying) return
+    const { head, at, work } = this.#tidied
+    const { heartbeat, shortestHeartbeat } = this.upkeep
+    const { catalog } = this
+    const hasSpent = catalog.records.releases.size > catalog.retained.releases.length
+    const hasChanged = head !== catalog.head || hasSpent || catalog.seemsToHaveExpired()
+    const backOff = this.#failures > 0 ? FIRST_RETRY * 2 ** (this.#failures - 1) : undefined
+    const soon = backOff ?? (hasChanged ? PAUSE_PER_WORK * work : undefined)
+    const pause =
+      soon === undefined ? heartbeat * HEARTBEATS_OF_GRACE : Math.min(soon, shortestHeartbeat)
+    if (Math.abs(Date.now() - at) >= pause) await this.tidy()
+  }
+
+  /** Marks the release as stopped, from when `keep` counts. It never rejects. */
+  async close(): Promise<void> {
+    const wasRunning = this.#lease.held !== undefined
+    this.#isClosed = true
+    this.upkeep.sites.delete(this)
+    try {
+      await this.#lease.hold(undefined)
+      if (wasRunning) await this.#store.announce()
+    } catch (error) {
+      this.upkeep.report(error)
+    }
+  }
+
+  /**
+   * The record goes first, so that it has room in a store that is filling up. The blobs that finished
+   * releases name are taken to be there, so nothing has to be listed or read back.
+   */
+  async #writeWhatLacks(): Promise<void> {
+    const list = this.#running
+    if (!list || this.#isClosed) return
+    await this.catalog.reload()
+    await this.#writeWithdrawals()
+    const lacking = this.#copier.lacking()
+    await this.#writeRelease(list, lacking.length > 0)
+    if (lacking.length > 0) {
+      await this.#announceNews()
+      await this.#copier.copy(lacking)
+      const left = this.#copier.lacking().length
+      if (left < lacking.length) this.#hasNews = true
+      if (left === 0) await this.#hold(list.id, false)
+    }
+    await this.#announceNews()
+  }
+
+  async #writeRelease({ id, bytes }: FileList, isCopying: boolean): Promise<void> {
+    const { releases, leases } = this.catalog.records
+    const { held } = this.#lease
+    const isListed = releases.get(releaseKey(id))?.isDamaged === false
+    const isLeased = held?.release === id && (leases.get(held.key)?.until ?? 0) > Date.now()
+    if (!this.catalog.isHeadIntact) this.#hasNews = true
+    if (isListed && isLeased && (isCopying || !held.isCopying)) return
+    await this.upkeep.enrol(this.folder)
+    await this.#hold(id, isCopying)
+    if (!isListed) await this.#store.put(releaseKey(id), bytes)
+  }
+
+  async #hold(release: string, isCopying: boolean): Promise<void> {
+    if (this.#isClosed) throw new Error('closed')
+    await this.#lease.hold({ release, isCopying })
+    this.#hasNews = true
+  }
+
+  async #writeWithdrawals(): Promise<void> {
+    for (const { id, bytes } of [...this.catalog.withdrawals.values()]) {
+      if (this.catalog.records.withdrawals.get(withdrawalKey(id))?.isDamaged === false) continue
+      await this.#store.put(withdrawalKey(id), bytes)
+      this.#hasNews = true
+    }
+  }
+
+  async #announceNews(): Promise<void> {
+    if (this.#hasNews) await this.#store.announce()
+    this.#hasNews = false
+  }
+
+  async #tidy(): Promise<void> {
+    if (!this.#running || this.#isClosed) return
+    const { catalog, upkeep } = this
+    const startedAt = Date.now()
+    let head: string | undefined
+    let hasFailed = false
+    const fail = (error: unknown) => {
+      hasFailed = true
+      if (!this.#isClosed) upkeep.report(error)
+    }
+    this.#isTidying = true
+    try {
+      await catalog.reload()
+      head = catalog.head
+      const spent = await this.#copier.compare((see) => findSpentBlobs(this.#store, catalog, see))
+      // The sweep runs even after a failure, since it may be what a full store needs.
+      await this.#write().catch(fail)
+      await sweep(this.#store, catalog, spent, upkeep.shortestHeartbeat * HEARTBEATS_OF_GRACE)
+      await this.#copier.audit(upkeep.auditBudget)
+      if (this.#copier.lacking().length > 0) await this.#write()
+    } catch (error) {
+      fail(error)
+    }
+    this.#isTidying = false
+    this.#failures = hasFailed || this.#copier.lacking().length > 0 ? this.#failures + 1 : 0
+    this.#tidied = { head, at: Date.now(), work: Date.now() - startedAt }
   }
 }
 
@@ -151,11 +264,4 @@ function toFolder(path: unknown): string {
   throw new TypeError(
     `withdraw() needs the path of a file or folder below the root, but got ${JSON.stringify(path)}`,
   )
-}
-
-function reasonOf(trouble: unknown): string {
-  const { code, message } = Object(trouble) as Partial<NodeJS.ErrnoException>
-  // The code of one of our own errors does not tell the cause, and its message holds no secret.
-  const isOurs = String(code).startsWith('FST_')
-  return String((isOurs ? message : code) ?? message ?? trouble)
 }

@@ -1,5 +1,6 @@
 import type { RedisOption } from '../cache/redis-link.js'
 import type { Bucket } from '../options/source.js'
+import { type BucketStreams, streamsKey } from '../sources/bucket-streams.js'
 import { FolderStore } from './folder-store.js'
 import { RedisStore } from './redis-store.js'
 
@@ -8,6 +9,7 @@ import { RedisStore } from './redis-store.js'
  * `site/folder/`. Nothing relies on locks, renaming or conditional writes, so a bucket is a store.
  */
 export interface Store extends Bucket {
+  readonly [streamsKey]?: BucketStreams
   close?(): void
 }
 

@@ -1,43 +1,91 @@
 import type { BucketEntry } from '../options/source.js'
 import { forEachInLanes } from '../support/tasks.js'
 import type { Catalog } from './catalog.js'
-import { hashInBlobKey, isDraft } from './format.js'
+import {
+  BLOBS,
+  encode,
+  hashInBlobKey,
+  isDraft,
+  newLeaseKey,
+  releaseKey,
+  toFileList,
+} from './format.js'
 import type { LeaseRecord } from './records.js'
 import type { SiteStore } from './site-store.js'
 
-type Known = Pick<Catalog, 'records' | 'retained' | 'withdrawals' | 'listedFiles'>
+/** A sweep holds no more keys than this. It announces what it deleted, so another one follows. */
+const MAX_SPENT = 100_000
+
+/** Lists the blobs, and gives those that seem spent. `see` hears of every one. */
+export async function findSpentBlobs(
+  store: SiteStore,
+  catalog: Catalog,
+  see: (blob: BucketEntry) => void = () => {},
+): Promise<BucketEntry[]> {
+  const spent: BucketEntry[] = []
+  for await (const blob of store.scan(BLOBS)) {
+    see(blob)
+    if (spent.length < MAX_SPENT && isUnneeded(blob, catalog)) spent.push(blob)
+  }
+  return spent
+}
+
+function isUnneeded({ key }: BucketEntry, { retained }: Catalog): boolean {
+  const sha256 = hashInBlobKey(key)
+  return sha256 !== undefined && (isDraft(key) || !retained.contents.has(sha256))
+}
 
 /**
- * Deletes what is no longer kept. A blob that no record names, or a draft, may be part of a copy
- * that is still going on, so it is spared until it is `grace` milliseconds old.
+ * Deletes what is no longer kept, and tells whether nothing was spared. A blob that no record names,
+ * or a draft, may be part of a copy that is going on, so it stays until it is `grace` milliseconds old.
  */
 export async function sweep(
   store: SiteStore,
-  catalog: Known,
+  catalog: Catalog,
   blobs: BucketEntry[],
   grace: number,
-): Promise<void> {
+): Promise<boolean> {
+  // The records are read after the blobs were listed, so they name any that came into use since.
+  await catalog.reload()
   const { records, retained } = catalog
   const isAbandoned = ({ mtimeMs }: BucketEntry) => Date.now() - mtimeMs > grace
   const withdrawn = [...catalog.withdrawals.values()].flatMap((list) => list.files)
-  const named = new Set([...catalog.listedFiles(), ...withdrawn].map((file) => file.sha256))
-  const spentBlobs = blobs.filter((blob) => {
-    const sha256 = hashInBlobKey(blob.key)
-    if (sha256 === undefined) return false
-    if (retained.byHash.has(sha256)) return isDraft(blob.key) && isAbandoned(blob)
-    return named.has(sha256) || isAbandoned(blob)
-  })
-  const spentReleases = [...records.releases.values()].filter(
-    ({ id }) => !retained.releases.has(id),
-  )
-  const spentLeases = leasesToDrop([...records.leases.values()], retained.releases)
+  const listed = blobs.length > 0 ? [...catalog.listedFiles(), ...withdrawn] : []
+  const named = new Set(listed.map((file) => BLOBS + file.sha256))
+  const spentBlobs = blobs.filter((blob) => named.has(blob.key) || isAbandoned(blob))
+  const kept = new Set(retained.releases.map(({ id }) => id))
   const remove = (entries: BucketEntry[]) => forEachInLanes(entries, ({ key }) => store.delete(key))
 
-  await remove(spentBlobs)
+  // A long sweep must not delete what has come into use while it ran.
+  await forEachInLanes(spentBlobs, async (blob) => {
+    if (isUnneeded(blob, catalog)) await store.delete(blob.key)
+  })
+  for (const id of await shortenOldReleases(store, catalog).catch(() => [])) kept.delete(id)
+  const spentReleases = [...records.releases.values()].filter(({ id }) => !kept.has(id))
   await remove(spentReleases)
-  await remove([...spentLeases, ...records.drafts.filter(isAbandoned)])
+  await remove(leasesToDrop([...records.leases.values()], kept))
+  await remove(records.drafts.filter(isAbandoned))
   // There are no locks, so a replica may have just begun to use one of these. It will put it back.
   if (spentBlobs.length + spentReleases.length > 0) await store.announce()
+  return spentBlobs.length === blobs.length
+}
+
+/**
+ * Releases share most of their files, and every start reads all the lists. A newer release outlives
+ * an older one, which so needs to list only what the newer ones lack. The last to stop stays whole,
+ * for deltas and a rollback. Gives the ids of the releases that were replaced.
+ */
+async function shortenOldReleases(store: SiteStore, { served }: Catalog): Promise<string[]> {
+  const [, ...old] = served.filter(({ mount, until }) => mount !== undefined && until < Date.now())
+  const long = old.filter(({ added, files }) => added.length < files.length / 2)
+  await forEachInLanes(long, async ({ added, mount, since, seen, isCopying }) => {
+    const { id, bytes } = toFileList(added, mount)
+    await store.put(releaseKey(id), bytes)
+    await store.put(newLeaseKey(id), encode({ since, seen, until: 0, isCopying }))
+  })
+  // A replica must know the short list before it can find the long one gone.
+  if (long.length > 0) await store.announce()
+  return long.map(({ id }) => id)
 }
 
 /** Of the leases that have run out, a kept release needs only its latest. */

@@ -1,121 +1,171 @@
-import type { BucketEntry } from '../options/source.js'
-import { coalesce } from '../support/tasks.js'
-import type { Catalog, Report } from './catalog.js'
-import { Copier, type ReleaseFile } from './copier.js'
-import { BLOBS, type FileList, releaseKey, toFileList, withdrawalKey } from './format.js'
-import { LeaseHolder } from './lease-holder.js'
-import type { SiteStore } from './site-store.js'
-import { sweep } from './sweep.js'
+import { now, repeat } from '../support/clock.js'
+import type { Warn } from '../support/warnings.js'
+import { Catalog } from './catalog.js'
+import { encode, folderInSiteKey, HEAD, keepInSite, SITES, siteFolder, siteKey } from './format.js'
+import type { Limits } from './retention.js'
+import { Calls, SiteStore } from './site-store.js'
+import type { Store } from './store.js'
+import { findSpentBlobs, sweep } from './sweep.js'
+import { takingTurns } from './turns.js'
 
+const POLL_INTERVAL = 500
+const MIN_HEARTBEAT = 250
+const MAX_HEARTBEAT = 30_000
 export const HEARTBEATS_PER_LEASE = 4
-const MIN_LEASE = 2000
-const HEARTBEATS_OF_GRACE = 20
-const FIRST_RETRY = 500
+export const HEARTBEATS_OF_GRACE = 20
+/** The longest time between two looks for sites that no server has open. */
+const MAX_ROUND = 60 * 60 * 1000
+const SITES_AT_ONCE = 4
+/** The most bytes that a process reads back to find damage. */
+const AUDIT_BUDGET = 32 * 1024 * 1024
+/** Trouble that returns within this time belongs to the spell that was already reported. */
+const CALM_PERIOD = 120_000
 
-/** Makes the store hold the running release, and nothing that is no longer kept. */
+export interface UpkeepOptions extends Limits {
+  /** Keeps this registration's sites apart from others in the same store. */
+  name?: string
+  /** Whether a `root` function names the sites, so that they come and go. */
+  hasManySites: boolean
+  /** Larger blobs are streamed. */
+  maxWholeSize: number
+  isReadOnly: boolean
+}
+
+/** An open site, as the store's upkeep sees it. None of these rejects. */
+export interface Tended {
+  readonly folder: string
+  poll(): Promise<void>
+  renewIfDue(): Promise<void>
+  tidyIfDue(): Promise<void>
+}
+
+/** Looks after one store. Its sites take turns, so many of them cost an idle store what one does. */
 export class Upkeep {
-  /** The running release. Until there is one, the store is left as it is. */
-  files: ReleaseFile[] | undefined
-  /** Writes only what the store lacks, so it also repairs and retries. It never rejects. */
-  readonly run = coalesce(() => this.#run())
-  readonly #store: SiteStore
-  readonly #catalog: Catalog
-  readonly #copier: Copier
-  readonly #lease: LeaseHolder
-  readonly #heartbeat: number
-  readonly #report: Report
-  #headAtLastRun: string | undefined
-  #lastRunAt = 0
-  #failures = 0
-  /** Outlives a run that fails, since the next one would find nothing to write. */
-  #hasNews = false
+  readonly options: UpkeepOptions
+  /** Which of an app's registrations this is. It serves only what the same one kept. */
+  mount = ''
+  readonly sites = new Set<Tended>()
+  readonly auditBudget = { bytes: AUDIT_BUDGET }
+  /** For reading and copying a release, so that a crowd of new sites cannot swamp the store. */
+  readonly inTurn = takingTurns(SITES_AT_ONCE)
+  /** That of a site that is alone in the store. */
+  readonly shortestHeartbeat: number
+  readonly #store: Store
+  readonly #calls = new Calls()
+  /** Where the sites of a `root` function are listed. */
+  readonly #register: SiteStore
+  readonly #warn: Warn
+  readonly #stops: (() => void)[]
+  #toPoll: Iterator<Tended, undefined> | undefined
+  #troubledAt = -Infinity
 
-  constructor(store: SiteStore, catalog: Catalog, heartbeat: number, report: Report) {
+  /** The store is closed by `close()`. */
+  constructor(store: Store, options: UpkeepOptions, warn: Warn) {
+    this.options = options
     this.#store = store
-    this.#catalog = catalog
-    this.#heartbeat = heartbeat
-    this.#report = report
-    this.#copier = new Copier(store, (file) => catalog.isWithdrawn(file), report)
-    this.#lease = new LeaseHolder(store, Math.max(MIN_LEASE, heartbeat * HEARTBEATS_PER_LEASE))
-  }
-
-  async runIfDue(): Promise<void> {
-    const hasChanged = this.#headAtLastRun !== this.#catalog.head
-    const pause =
-      this.#failures > 0 ? FIRST_RETRY * 2 ** (this.#failures - 1) : hasChanged ? 0 : Infinity
-    if (Math.abs(Date.now() - this.#lastRunAt) >= Math.min(pause, this.#heartbeat)) await this.run()
-  }
-
-  renewLease(): Promise<void> {
-    return this.#lease.renew().catch(this.#report)
-  }
-
-  /** Passes the catalog's withdrawals on to other replicas, and deletes their bytes. */
-  async enforceWithdrawals(): Promise<void> {
-    await this.#writeWithdrawals()
-    await this.#store.announce()
-    await this.#sweep(await this.#store.list(BLOBS))
-  }
-
-  async stop(): Promise<void> {
-    const wasRunning = this.#lease.release !== undefined
-    this.files = undefined
-    await this.#lease.hold(undefined)
-    if (wasRunning) await this.#store.announce()
-  }
-
-  async #run(): Promise<void> {
-    const { files } = this
-    if (!files) return
-    let isComplete = false
-    try {
-      await this.#catalog.reload()
-      this.#headAtLastRun = this.#catalog.head
-      const blobs = await this.#store.list(BLOBS)
-      // The sweep runs even after a failure, since it may be what a full store needs.
-      isComplete = await this.#copyRelease(files, blobs).finally(() => this.#sweep(blobs))
-    } catch (error) {
-      this.#report(error)
+    this.#warn = warn
+    this.#register = this.storeOf(siteFolder(options.name))
+    this.shortestHeartbeat = this.#quarterOfKeep(MAX_HEARTBEAT)
+    const forEachSite = (task: (site: Tended) => Promise<void>) => async () => {
+      for (const site of this.sites) await task(site)
     }
-    this.#failures = isComplete ? 0 : this.#failures + 1
-    this.#lastRunAt = Date.now()
+    // Loops of their own, so that a long sweep holds up neither a lease nor news.
+    this.#stops = [
+      repeat(Math.min(POLL_INTERVAL, this.shortestHeartbeat), () => this.#pollNext()),
+      repeat(
+        MIN_HEARTBEAT / 2,
+        forEachSite((site) => site.renewIfDue()),
+      ),
+      repeat(
+        MIN_HEARTBEAT,
+        forEachSite((site) => site.tidyIfDue()),
+      ),
+    ]
+    if (!options.hasManySites || options.isReadOnly) return
+    let dueAt = 0
+    const sweepIfDue = async () => {
+      if (now() < dueAt) return
+      dueAt = now() + this.#quarterOfKeep(MAX_ROUND)
+      await this.#sweepClosedSites().catch(this.report)
+    }
+    this.#stops.push(repeat(MIN_HEARTBEAT, sweepIfDue))
   }
 
-  /** Bytes go first and the announcement last, so that no reader hears of a file too early. */
-  async #copyRelease(files: ReleaseFile[], blobs: BucketEntry[]): Promise<boolean> {
-    await this.#writeWithdrawals()
-    const { done, hasWritten } = await this.#copier.copy(files, blobs)
-    if (hasWritten) this.#hasNews = true
-    if (!this.files) return false
-    await this.#writeRelease(toFileList(done))
-    if (this.#hasNews || !this.#catalog.isHeadIntact) await this.#store.announce()
-    this.#hasNews = false
-    return done.length === files.length
+  /** The time between two renewals of one site's lease. */
+  get heartbeat(): number {
+    return this.#quarterOfKeep(MAX_HEARTBEAT * Math.max(1, this.sites.size))
   }
 
-  async #writeRelease({ id, bytes }: FileList): Promise<void> {
-    const { releases, leases } = this.#catalog.records
-    const isListed = releases.get(releaseKey(id))?.isDamaged === false
-    const isLeased =
-      this.#lease.release === id &&
-      [...leases.values()].some((lease) => lease.id === id && lease.until > Date.now())
-    if (isListed && isLeased) return
-    this.#hasNews = true
-    await this.#lease.hold(id)
-    if (!isListed) await this.#store.put(releaseKey(id), bytes)
+  storeOf(folder: string): SiteStore {
+    return new SiteStore(this.#store, this.#calls, folder)
   }
 
-  async #writeWithdrawals(): Promise<void> {
-    for (const { id, bytes } of [...this.#catalog.withdrawals.values()]) {
-      if (this.#catalog.records.withdrawals.get(withdrawalKey(id))?.isDamaged === false) continue
-      this.#hasNews = true
-      await this.#store.put(withdrawalKey(id), bytes)
+  /** Notes a site of a `root` function in the store, so that it is swept even if it never returns. */
+  async enrol(folder: string, keep = this.options.keep): Promise<void> {
+    if (this.options.hasManySites) await this.#register.put(siteKey(folder), encode({ keep }))
+  }
+
+  /** One warning for a spell of trouble, however long it lasts. */
+  readonly report = (trouble: unknown): void => {
+    const time = now()
+    const isNew = time - this.#troubledAt > CALM_PERIOD
+    this.#troubledAt = Math.max(time, this.#troubledAt)
+    if (!isNew) return
+    const problem = `The release store has a problem (${reasonOf(trouble)})`
+    this.#warn(`${problem}; files of other releases may be missing while it lasts`)
+  }
+
+  /** Cancels every call that is under way. That they fail is no news. */
+  close(): void {
+    this.#troubledAt = Infinity
+    for (const stop of this.#stops) stop()
+    this.#calls.close()
+    this.#store.close?.()
+  }
+
+  #quarterOfKeep(most: number): number {
+    const quarter = Math.ceil(this.options.keep / HEARTBEATS_PER_LEASE)
+    return Math.min(most, Math.max(MIN_HEARTBEAT, quarter))
+  }
+
+  async #pollNext(): Promise<void> {
+    let site = this.#toPoll?.next().value
+    if (!site) {
+      this.#toPoll = this.sites.values()
+      site = this.#toPoll.next().value
+    }
+    await site?.poll()
+  }
+
+  async #sweepClosedSites(): Promise<void> {
+    const open = new Set([...this.sites].map(({ folder }) => folder))
+    for (const { key, mtimeMs } of await this.#register.list(SITES)) {
+      const folder = folderInSiteKey(key)
+      if (!folder || open.has(folder) || Date.now() - mtimeMs < this.options.keep) continue
+      await this.#sweepClosed(folder).catch(this.report)
     }
   }
 
-  /** The records are read after the blobs were listed, so they name any that came into use since. */
-  async #sweep(blobs: BucketEntry[]): Promise<void> {
-    await this.#catalog.reload()
-    await sweep(this.#store, this.#catalog, blobs, this.#heartbeat * HEARTBEATS_OF_GRACE)
+  async #sweepClosed(folder: string): Promise<void> {
+    const entry = await this.#register.get(siteKey(folder))
+    if (!entry) return
+    // The site may be another app's, with other limits.
+    const keep = keepInSite(entry) ?? this.options.keep
+    const store = this.storeOf(folder)
+    const catalog = new Catalog(store, { keep, maxSize: Infinity }, this.report)
+    await catalog.reload()
+    const grace = this.shortestHeartbeat * HEARTBEATS_OF_GRACE
+    const isSwept = await sweep(store, catalog, await findSpentBlobs(store, catalog), grace)
+    // With a new date on its entry, every replica leaves the site alone for another `keep`.
+    if (!isSwept || catalog.retained.releases.length > 0) return this.enrol(folder, keep)
+    await store.delete(HEAD)
+    await this.#register.delete(siteKey(folder))
   }
+}
+
+export function reasonOf(trouble: unknown): string {
+  const { code, message } = Object(trouble) as Partial<NodeJS.ErrnoException>
+  // The code of one of our own errors does not tell the cause, and its message holds no secret.
+  const isOurs = String(code).startsWith('FST_')
+  return String((isOurs ? message : code) ?? message ?? trouble)
 }

@@ -145,11 +145,13 @@ export class Docroot {
     const { fingerprints, kept, publisher } = this
     const path = publicPathOf(found)
     if (!fingerprints) return false
-    if (found.root === kept?.root) return !fingerprints.hasChanged(path)
+    if (found.root === kept?.root)
+      return kept.isFingerprinted(found) && !fingerprints.hasChanged(path)
     // A template's data can change while the name stays.
     if (asset.isPrivate || (isProduct(asset) && !asset.recipe.isFixedText)) return false
     if (!this.owns(found)) return false
-    return andThen(fingerprints.has(path), (isFingerprinted) => {
+    const verdict = andThen(publisher?.comparing, () => fingerprints.has(path))
+    return andThen(verdict, (isFingerprinted) => {
       if (!isFingerprinted) return false
       publisher?.noticeFingerprinted(path)
       const { body, etag, size } = asset
@@ -167,9 +169,10 @@ export class Docroot {
   }
 
   /** A file that `hash` has named is withdrawn by its real name too, in all its versions. */
-  async withdraw(path: string): Promise<void> {
+  async withdraw(path: string): Promise<number> {
     const hash = this.#hash
-    await this.#releases?.withdraw(path, (kept) => (hash && splitHash(kept, hash)?.path) || kept)
+    const realNameOf = (kept: string) => (hash && splitHash(kept, hash)?.path) || kept
+    return (await this.#releases?.withdraw(path, realNameOf)) ?? 0
   }
 
   async close(): Promise<void> {

@@ -4,20 +4,26 @@ import type { Search } from '../lookup/finder.js'
 import { type RootOption, toChosenOptions } from '../options/roots.js'
 import type { SendSettings, Settings } from '../options/settings.js'
 import { Releases } from '../releases/releases.js'
-import type { Store } from '../releases/store.js'
+import { Upkeep } from '../releases/upkeep.js'
 import type { Root, RootOpener } from '../sources/root.js'
+import { repeat } from '../support/clock.js'
 import { withoutRepeats } from '../support/warnings.js'
 import { type CheckedOptions, refuseUnsupported } from './checks.js'
 import { Docroot, type DocrootOptions, type SharedParts } from './docroot.js'
 import { openReleaseStore, refuseStoreInside } from './release-store.js'
 
 const MAX_OPEN = 1000
-// Each of these polls the store and its own folders.
-const MAX_OPEN_WITH_RELEASES = 100
+/** Sites that were pushed out, and stay only until their release has been copied. */
+const MAX_LEAVING = 4000
+const MIN_IDLE_TIME = 1000
+/** A kept file up to this size is read whole even where the cache would not take it. */
+const MIN_STREAMED_SIZE = 256 * 1024
 /** Finding the known paths of closed document roots takes a pass over all, so they share one. */
 const CLOSED_PER_SWEEP = 200
 
-type Options = DocrootOptions & CheckedOptions & Pick<Settings, 'send' | 'chooseRoot' | 'releases'>
+type Options = DocrootOptions &
+  CheckedOptions &
+  Pick<Settings, 'send' | 'chooseRoot' | 'releases' | 'symlinks'>
 
 /** The document roots of one registration: a fixed one, or those that its `root` function names. */
 export class Docroots {
@@ -29,7 +35,10 @@ export class Docroots {
   readonly #chosen: LRUCache<string, Docroot>
   readonly #warnOnce: (message: string) => void
   readonly #closedKeys = new Set<string>()
-  #store: Store | undefined
+  readonly #leaving = new Map<string, Docroot>()
+  readonly #upkeep: Upkeep | undefined
+  readonly #stopClosingIdle: (() => void) | undefined
+  #isClosed = false
   #opened = 0
   #base = ''
 
@@ -39,23 +48,41 @@ export class Docroots {
     this.#shared = shared
     this.#warnOnce = withoutRepeats(shared.warn)
     this.#chosen = new LRUCache({
-      maxSize: options.releases ? MAX_OPEN_WITH_RELEASES : MAX_OPEN,
+      maxSize: MAX_OPEN,
+      // A site that the function no longer names must stop running, or its files would never expire.
+      ...(options.releases && {
+        ttl: Math.max(MIN_IDLE_TIME, Math.ceil(options.releases.keep)),
+        updateAgeOnGet: true,
+      }),
       sizeCalculation: () => 1,
-      dispose: (docroot) => this.#letGo(docroot),
+      dispose: (docroot, names) => void this.#letGo(docroot, names),
     })
-    this.fixed = this.#open(options.send.roots, '', options.releases?.name)
+    const { releases, send, symlinks } = options
+    if (releases) refuseStoreInside(send.roots, releases, symlinks === 'follow')
+    this.#upkeep = this.#openStore()
+    try {
+      this.fixed = this.#open(send.roots, '', releases?.name)
+    } catch (error) {
+      this.#upkeep?.close()
+      throw error
+    }
+    if (this.#upkeep && options.chooseRoot) {
+      this.#stopClosingIdle = repeat(MIN_IDLE_TIME, async () => this.#chosen.purgeStale())
+    }
   }
 
   get all(): Docroot[] {
-    return [this.fixed, ...this.#chosen.values()]
+    return [this.fixed, ...this.#chosen.values(), ...this.#leaving.values()]
   }
 
   get sourceRoots(): Root[] {
     return this.#opener.ofSources
   }
 
-  start(base: string): Promise<void> {
+  /** `mount` tells this registration from the app's others, in the same way in every replica. */
+  start(base: string, mount = base): Promise<void> {
     this.#base = base
+    if (this.#upkeep) this.#upkeep.mount = mount
     return this.fixed.start(base)
   }
 
@@ -64,12 +91,16 @@ export class Docroots {
     const given = toChosenOptions(chooseRoot && (await chooseRoot(request)))
     if (given.length === 0) return this.fixed
     const names = given.map((root) => this.#opener.open(root).name).join('\0')
-    let docroot = this.#chosen.get(names)
+    const open = this.#chosen.get(names)
+    if (open) return open
+    let docroot = this.#leaving.get(names)
     if (!docroot) {
+      if (releases) refuseStoreInside(given, releases)
       docroot = this.#open(given, `${++this.#opened}`, `${releases?.name ?? ''}\0${names}`)
-      this.#chosen.set(names, docroot)
       if (docroot.publisher) void docroot.start(this.#base)
     }
+    this.#leaving.delete(names)
+    this.#chosen.set(names, docroot)
     return docroot
   }
 
@@ -82,13 +113,23 @@ export class Docroots {
   }
 
   async close(): Promise<void> {
+    this.#isClosed = true
+    this.#stopClosingIdle?.()
+    this.#chosen.purgeStale()
     await Promise.all(this.all.map((docroot) => docroot.close()))
-    this.#store?.close?.()
+    this.#upkeep?.close()
   }
 
-  /** A known path holds its source, and with that perhaps all the files of a site. */
-  #letGo(docroot: Docroot): void {
+  async #letGo(docroot: Docroot, names: string): Promise<void> {
+    if (docroot.publisher && this.#leaving.size < MAX_LEAVING) {
+      this.#leaving.set(names, docroot)
+      await docroot.publisher.settled()
+      // It may have been asked for again meanwhile.
+      if (this.#leaving.get(names) !== docroot) return
+      this.#leaving.delete(names)
+    }
     void docroot.close()
+    // A known path holds its source, and with that perhaps all the files of a site.
     const closed = this.#closedKeys.add(docroot.finder.keyOf(''))
     if (closed.size < CLOSED_PER_SWEEP) return
     this.#shared.known.dropIf((key) => closed.has(key.split('/', 1)[0] ?? ''))
@@ -99,33 +140,27 @@ export class Docroots {
     const options = this.#options
     const roots = given.map((root) => this.#opener.open(root))
     refuseUnsupported(roots, options, this.#warnOnce)
-    if (options.releases) refuseStoreInside(given, options.releases.store)
     const releases = roots.length > 0 ? this.#releasesFor(roots, key, name) : undefined
     const identity = { search: toSearch(roots, options.send), key, releases }
     return new Docroot(identity, options, this.#shared)
   }
 
   #releasesFor(roots: Root[], key: string, name: string | undefined): Releases | undefined {
-    const settings = this.#options.releases
-    if (!settings) return undefined
+    if (!this.#upkeep || this.#isClosed) return undefined
     // Only a folder's name is the same in every process, and so can keep the sites of a store apart.
     if (key && !roots.every(({ isFolder }) => isFolder)) {
       this.#warnOnce('"releases" keeps nothing for a source that a "root" function names')
       return undefined
     }
-    this.#store ??= openReleaseStore(settings.store)
-    const store = this.#store
-    // Without `close`, since all document roots share it.
-    const borrowed: Store = {
-      get: (item) => store.get(item),
-      put: (item, bytes) => store.put(item, bytes),
-      delete: (item) => store.delete(item),
-      list: (prefix) => store.list(prefix),
-    }
-    return new Releases(
-      { ...settings, store: borrowed, name },
-      key ? this.#warnOnce : this.#shared.warn,
-    )
+    return new Releases(this.#upkeep, name)
+  }
+
+  #openStore(): Upkeep | undefined {
+    const { releases, chooseRoot, cache } = this.#options
+    if (!releases) return undefined
+    const maxWholeSize = Math.max(MIN_STREAMED_SIZE, cache.maxFileSize)
+    const options = { ...releases, maxWholeSize, hasManySites: chooseRoot !== undefined }
+    return new Upkeep(openReleaseStore(releases.store), options, this.#shared.warn)
   }
 }
 

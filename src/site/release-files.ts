@@ -2,14 +2,17 @@ import type { Asset } from '../cache/asset.js'
 import { originalOfSidecar } from '../http/encodings.js'
 import { isPage } from '../http/media-types.js'
 import type { FoundFile } from '../lookup/found.js'
+import type { OpenFile } from '../options/source.js'
 import { isProduct } from '../pipeline/recipe.js'
-import { digestOf } from '../releases/copier.js'
+import { contentOf, digestOf } from '../releases/contents.js'
+import { headersOf } from '../releases/format.js'
 import type { ReleaseFile } from '../releases/releases.js'
-import { close, isWhole, readOrOpen } from '../sources/read.js'
-import { isSameVersion, type Reading } from '../sources/version.js'
+import { close, isWhole, readOrOpen, type WholeFile } from '../sources/read.js'
+import { isSameVersion, isSettled, type Reading } from '../sources/version.js'
 
-/** Files are copied whole, so larger ones are not kept. */
+/** Redis and S3 take a file whole, so larger ones are not kept. */
 const MAX_KEPT_SIZE = 64 * 1024 * 1024
+const MAX_WHOLE_SIZE = 1024 * 1024
 
 type Content = Omit<ReleaseFile, 'path'>
 
@@ -38,31 +41,43 @@ export class ContentReader {
     if (!product || !isProduct(product) || !Buffer.isBuffer(product.body)) return undefined
     const { recipe, body } = product
     if (recipe.isPerRequest || (mustBeFixed && !recipe.isFixedText)) return undefined
-    const read = async () => (await this.#productOf(found))?.body as Buffer | undefined
+    const productOf = this.#productOf
+    async function* read() {
+      const again = (await productOf(found))?.body
+      if (Buffer.isBuffer(again)) yield again
+    }
     return { sha256: await digestOf(body), size: body.length, read }
   }
 
   async #ofFile({ root, path, file, stat }: FoundFile): Promise<Content | undefined> {
-    const readWhole = async () => {
-      const read = await readOrOpen(root.source, path, stat, MAX_KEPT_SIZE)
-      return !read || isWhole(read) ? read : void close(read)
-    }
+    if (stat.size > MAX_KEPT_SIZE) return undefined
+    const open = () => readOrOpen(root.source, path, stat, MAX_WHOLE_SIZE)
     let known = this.#known.get(file)
     if (!known?.settled || !isSameVersion(known.stat, stat)) {
-      const read = await readWhole()
-      if (!read) return undefined
-      const { contentType, contentEncoding } = read.stat
+      const startedAt = Date.now()
+      const opened = await open()
+      if (!opened) return undefined
       const content = {
-        sha256: await digestOf(read.bytes),
-        size: read.bytes.length,
-        contentType,
-        contentEncoding,
-        read: async () => (await readWhole())?.bytes,
+        ...(await contentOf(piecesOf(opened))),
+        ...headersOf(opened.stat),
+        async *read() {
+          yield* piecesOf(await open())
+        },
       }
-      known = { stat: read.stat, settled: read.settled, content }
+      known = { stat: opened.stat, settled: isSettled(opened.stat, startedAt), content }
     }
     this.#inUse.set(file, known)
     return known.content
+  }
+}
+
+async function* piecesOf(read: WholeFile | OpenFile | undefined): AsyncGenerator<Buffer> {
+  if (!read) return
+  if (isWhole(read)) return yield read.bytes
+  try {
+    yield* read.stream(0, read.stat.size)
+  } finally {
+    await close(read)
   }
 }
 

@@ -1,7 +1,7 @@
 import type { ReleaseSettings } from '../options/releases.js'
 import { isSource, type RootOption } from '../options/roots.js'
 import { openStore, type Store } from '../releases/store.js'
-import { isInside } from '../sources/disk/containment.js'
+import { hasLinkTo, isInside } from '../sources/disk/containment.js'
 import { fromS3 } from '../sources/s3/index.js'
 import { parseS3Url } from '../sources/s3/options.js'
 import { errors } from '../support/errors.js'
@@ -17,15 +17,24 @@ export function openReleaseStore(option: Option): Store {
 }
 
 /** Its records, and the files that it was told to withdraw, would be there for anyone to fetch. */
-export function refuseStoreInside(roots: RootOption[], store: Option): void {
+export function refuseStoreInside(
+  roots: RootOption[],
+  { store, folder }: ReleaseSettings,
+  looksAtLinks = false,
+): void {
   const url = withSlash(isS3Url(store) ? store : Reflect.get(Object(store), 'url'))
   const holdsStore = (root: RootOption) => {
-    if (!isSource(root))
-      return typeof store === 'string' && !store.includes('://') && isInside(store, root.folder)
+    if (!isSource(root)) {
+      if (!folder) return false
+      return isInside(folder, root.folder) || (looksAtLinks && hasLinkTo(folder, root.folder))
+    }
     const rootUrl = withSlash(Reflect.get(root, 'url'))
     return url && rootUrl && url.startsWith(rootUrl)
   }
   if (roots.some(holdsStore)) {
-    throw new errors.FST_STATIC_INVALID_OPTION('releases', 'must name a store outside the root')
+    throw new errors.FST_STATIC_INVALID_OPTION(
+      'releases',
+      'must name a store outside the root, to which no link in the root leads',
+    )
   }
 }

@@ -68,7 +68,11 @@ export class Site {
     try {
       this.#redis = bounds.redis === undefined ? undefined : this.#connect(bounds.redis)
       const shared = this.#sharedParts()
-      docroots = new Docroots(settings, new RootOpener(new Disk(fs, symlinks), warn), shared)
+      docroots = new Docroots(
+        settings,
+        new RootOpener(new Disk(fs, symlinks, settings.releases?.folder), warn),
+        shared,
+      )
       this.docroots = docroots
       this.turns = new Turns(shared.known)
       // `start` reports a failure, but may be called after it.

@@ -16,7 +16,7 @@ export function coalesce(task: () => Promise<void>): () => Promise<void> {
   }
 }
 
-const LANES = 8
+const LANES = 16
 
 /** Works on a few items at a time. After a failure it starts no more, and rejects. */
 export async function forEachInLanes<Item>(

@@ -65,7 +65,7 @@ describe('a file of another release', { concurrency: true }, () => {
   ]) {
     test(`wins over ${name}`, async (t) => {
       const { retire, start } = await inFolder(t)
-      await retire(one.files)
+      await retire(one.files, { prefix: options.prefix })
       const { get } = await start({ ...two.files, ...files }, options)
       const visit = (path) => get((options.prefix ?? '/') + path.slice(1), NAVIGATION)
       assert.equal((await visit(one.chunk.path)).body.toString(), one.chunk.text)
@@ -159,6 +159,23 @@ describe('what is stored', { concurrency: true }, () => {
       await assert.rejects(start({}, options), /"releases".*outside the root/)
     }
     await start({}, { root, releases: { store: `${root}-kept` } })
+  })
+
+  test('is not reached through a link in the root, be it there at start or made later', async (t) => {
+    const { start, rootOf, store, folder } = await inFolder(t)
+    const server = await start(one.files)
+    const blob = blobOf(one.chunk.text)
+    for (const [name, target, path] of [
+      ['store', store, `/store/${blob}`],
+      ['above', folder, `/above/store/${blob}`],
+      ['blob', join(store, blob), '/blob'],
+    ]) {
+      const root = rootOf(two.files)
+      symlinkSync(target, join(root, 'assets', name))
+      await assert.rejects(start({}, { root }), /"releases".*outside the root/)
+      symlinkSync(target, join(server.root, name))
+      assert.equal(await served(server, path), undefined, name)
+    }
   })
 })
 

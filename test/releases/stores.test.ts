@@ -1,5 +1,5 @@
 import assert from 'node:assert/strict'
-import { cpSync, readdirSync, utimesSync, writeFileSync } from 'node:fs'
+import { cpSync, existsSync, readdirSync, utimesSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, test } from 'node:test'
 import { blobOf, inFolder, served, sha256, stores, untilGone } from '../support/deploys.js'
@@ -22,14 +22,14 @@ for (const { kind, open, skip } of stores) {
     })
 
     test('a restart copies nothing, and leaves no pile of records', async (t) => {
-      const { retire, raw, keys } = await open(t)
+      const { start, retire, raw, keys } = await open(t)
       const files = { '/a.js': 'a', '/b.js': 'b' }
       await retire(files, keeping())
       const written = await raw.list('default/blobs/')
       await retire(files, keeping())
-      await retire(files, keeping())
+      await start(files, keeping())
+      await until(async () => (await keys('records')).length === 3)
       assert.deepEqual([written.length, await raw.list('default/blobs/')], [2, written])
-      assert.equal((await keys('records')).length, 3)
     })
 
     test('`keep` counts from when a release stops running', async (t) => {
@@ -49,16 +49,21 @@ for (const { kind, open, skip } of stores) {
     test('`maxSize` drops the oldest first, and never a running release', async (t) => {
       const { start, retire, holds } = await open(t)
       const release = (name) => ({ [`/${name}.js`]: name.repeat(100) })
-      const held = () => Promise.all([...'abcde'].map((name) => holds(name.repeat(100))))
+      const held = async () => {
+        const names = [...'abcde'].map(async (name) =>
+          (await holds(name.repeat(100))) ? name : '',
+        )
+        return (await Promise.all(names)).join('')
+      }
       const options = keeping({ maxSize: 300 })
       await start(release('a'), options)
       await retire(release('b'), options)
       await retire(release('c'), options)
       const current = await start(release('d'), options)
-      assert.deepEqual(await held(), [true, false, true, true, false])
+      await until(async () => (await held()) === 'acd')
       assert.equal(await served(current, '/b.js'), undefined)
       await start(release('e'), keeping({ maxSize: 1 }))
-      assert.deepEqual(await held(), [true, false, false, true, true])
+      await until(async () => (await held()) === 'ade')
     })
 
     test('a withdrawn file leaves every replica and its cache, and stays gone', async (t) => {
@@ -90,7 +95,7 @@ for (const { kind, open, skip } of stores) {
         await apply(raw)
         const reader = await start({}, keeping())
         assert.equal(await served(reader, '/a.js'), undefined)
-        await retire({ '/a.js': 'right' }, keeping())
+        await start({ '/a.js': 'right' }, keeping())
         assert.equal(await until(() => served(reader, '/a.js')), 'right')
         assert.equal(reader.warnings().length, 1)
       })
@@ -99,10 +104,12 @@ for (const { kind, open, skip } of stores) {
     test('a restart repairs a store in which every value is damaged', async (t) => {
       const { start, retire, raw, keys } = await open(t)
       await retire({ '/a.js': 'right' }, keeping())
-      for (const key of [...(await keys('blobs')), ...(await keys('records'))]) {
-        await raw.put(key, Buffer.from('wrong'))
-      }
-      assert.equal((await start({ '/a.js': 'right' }, keeping())).warnings().length, 1)
+      const damaged = [...(await keys('blobs')), ...(await keys('records'))]
+      for (const key of damaged) await raw.put(key, Buffer.from('wrong'))
+      const repairer = await start({ '/a.js': 'right' }, keeping())
+      const isRepaired = async (key) => String(await raw.get(key)) !== 'wrong'
+      await until(async () => (await Promise.all(damaged.map(isRepaired))).every(Boolean))
+      assert.equal(repairer.warnings().length, 1)
       const reader = await start({}, keeping())
       assert.deepEqual([await served(reader, '/a.js'), reader.warnings()], ['right', []])
     })
@@ -165,7 +172,7 @@ describe('the format of a store', { concurrency: true }, () => {
   })
 
   test('what a killed process left in a folder is deleted once it is old', async (t) => {
-    const { store, retire } = await inFolder(t)
+    const { store, start, retire } = await inFolder(t)
     await retire({ '/a.js': 'a' }, keeping())
     const site = join(store, 'default')
     const spent = [`blobs/${sha256('a')}.1.tmp`, `blobs/${sha256('b')}`, 'records/head.json.1.tmp']
@@ -173,12 +180,10 @@ describe('the format of a store', { concurrency: true }, () => {
     const longAgo = new Date('2020-01-01')
     for (const name of [...spent, ...spared]) writeFileSync(join(site, name), 'part')
     for (const name of [...spent, spared[2]]) utimesSync(join(site, name), longAgo, longAgo)
-    await retire({}, keeping())
-    const names = readdirSync(site, { recursive: true })
-    assert.deepEqual(
-      [...spent, ...spared].filter((name) => names.includes(name)),
-      spared,
-    )
+    await start({}, keeping())
+    const isThere = (name) => existsSync(join(site, name))
+    await until(() => !spent.some(isThere))
+    assert.deepEqual(spared.filter(isThere), spared)
   })
 
   test('a store that version 1 wrote can still be read', async (t) => {

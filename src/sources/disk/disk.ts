@@ -19,9 +19,9 @@ export class Disk {
   /** The versions whose real path has been looked at, by full name. */
   readonly #traced = memo<Stat>(MAX_TRACED)
 
-  constructor(fs: FileSystem, symlinks: LinkRule) {
+  constructor(fs: FileSystem, symlinks: LinkRule, hidden?: string) {
     this.#fs = fs
-    this.#guard = new LinkGuard(fs, symlinks)
+    this.#guard = new LinkGuard(fs, symlinks, hidden)
     this.#openFiles = new OpenFiles(fs)
     this.#followsLinks = symlinks === 'follow'
   }

@@ -4,6 +4,7 @@ import { below } from '../../http/paths.js'
 import { errors } from '../../support/errors.js'
 import { memo } from '../../support/memo.js'
 import { isSameVersion } from '../version.js'
+import { isInside } from './containment.js'
 import type { FileSystem } from './file-system.js'
 
 const MAX_FOLDERS = 64
@@ -17,9 +18,12 @@ export type LinkRule = 'follow' | 'inside-root' | 'deny'
 export class LinkGuard {
   readonly #fs: FileSystem
   readonly #rule: LinkRule
+  readonly #hidden: string | undefined
   readonly #folders = memo<{ stat: Stats; names: Set<string> }>(MAX_FOLDERS)
 
-  constructor(fs: FileSystem, rule: LinkRule) {
+  /** No link may lead into the folder `hidden`, whatever the rule. */
+  constructor(fs: FileSystem, rule: LinkRule, hidden?: string) {
+    this.#hidden = hidden
     this.#fs = fs
     this.#rule = rule
   }
@@ -28,6 +32,7 @@ export class LinkGuard {
   allows(folder: string, path: string, file: string): boolean {
     const realFile = this.#fs.realpathSync(file)
     if (realFile === file) return true
+    if (this.#hidden && isInside(realFile, this.#hidden)) return false
     const root = this.#fs.realpathSync(folder)
     if (realFile === below(root, path)) return true
 

@@ -2,7 +2,7 @@ import { LRUCache } from 'lru-cache'
 import { now } from '../../support/clock.js'
 import { memo } from '../../support/memo.js'
 import type { MaybePromise } from '../../support/promises.js'
-import { isDenial } from './failures.js'
+import { isBadObject, isDenial } from './failures.js'
 import type { Health } from './health.js'
 
 /** How long after it was due to be checked an answer may stand in for a store that is down. */
@@ -81,7 +81,7 @@ export class Answers<Value> {
       },
       (error) => {
         finish()
-        if (!isDenial(error)) health.failed(error)
+        if (!isDenial(error) && !isBadObject(error)) health.failed(error)
         const time = now()
         if (!last || time >= last.expiresAt) throw error
         last.checkAt = Math.min(time + BACK_OFF, last.expiresAt)

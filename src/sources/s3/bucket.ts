@@ -1,9 +1,12 @@
+import { addAbortSignal } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
 import type { Bucket } from '../../options/source.js'
 import { errors } from '../../support/errors.js'
+import { type BucketStreams, streamsKey } from '../bucket-streams.js'
 import { withDeadline } from './deadline.js'
-import { chunksOf } from './download.js'
+import { chunksOf, download } from './download.js'
 import { answerOf } from './failures.js'
+import { toStat } from './metadata.js'
 import type { Store } from './store.js'
 
 /** How long one whole object may take to go to the store or come from it. */
@@ -15,32 +18,61 @@ export function toBucket(store: Store): Bucket {
     throw new errors.FST_DEPOT_BAD_SOURCE('fromS3', `${JSON.stringify(key)} is not a valid key`)
   }
 
-  return {
-    async get(key) {
+  // There is no `write`: the SDK cannot retry a streamed upload, and frames it in a way that some
+  // stores keep as part of the object.
+  const streams: BucketStreams = {
+    async open(key, signal) {
       check(key)
-      const read = async (signal: AbortSignal) => {
+      const look = (call: AbortSignal) =>
+        store.head(key, undefined, call).then(toStat, (error) => {
+          if (answerOf(error).status !== 404) throw error
+        })
+      const stat = await store.run(look, { signal })
+      if (!stat) return undefined
+      const read = (start: number, end: number, call: AbortSignal) =>
+        addAbortSignal(
+          call,
+          download(store, store.longCalls, { key, stat, start, end }, () => {}),
+        )
+      return { size: stat.size, read }
+    },
+    async *scan(prefix, signal) {
+      for await (const { objects } of store.pages(prefix, undefined, signal)) {
+        yield objects.filter(({ key }) => store.allows(key))
+      }
+    },
+  }
+
+  const bucket: Bucket = {
+    async get(key, signal) {
+      check(key)
+      const read = async (call: AbortSignal) => {
         try {
-          const answer = await withDeadline(() => store.get(key, {}, signal))
+          const answer = await withDeadline(() => store.get(key, {}, call))
           return await buffer(chunksOf(answer))
         } catch (error) {
           if (answerOf(error).name === 'NoSuchKey') return undefined
           throw error
         }
       }
-      return store.run(read, store.shortCalls, TRANSFER_LIMIT)
+      return store.run(read, { limit: TRANSFER_LIMIT, signal })
     },
-    async put(key, bytes) {
+    async put(key, bytes, signal) {
       check(key)
-      await store.run((signal) => store.put(key, bytes, signal), store.longCalls, TRANSFER_LIMIT)
+      const options = { lane: store.longCalls, limit: TRANSFER_LIMIT, signal }
+      await store.run((call) => store.put(key, bytes, call), options)
     },
-    async delete(key) {
+    async delete(key, signal) {
       check(key)
-      await store.run((signal) => store.delete(key, signal))
+      await store.run((call) => store.delete(key, call), { signal })
     },
-    async list(prefix) {
+    async list(prefix, signal) {
       // A prefix is valid if some key can begin with it.
       check(`${prefix}_`)
-      return (await store.list(prefix)).objects.filter(({ key }) => store.allows(key))
+      const { objects } = await store.list(prefix, undefined, signal)
+      return objects.filter(({ key }) => store.allows(key))
     },
   }
+  // Not enumerable, so that a copy with methods of the user's own is not bypassed.
+  return Object.defineProperty(bucket, streamsKey, { value: streams })
 }

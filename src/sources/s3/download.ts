@@ -99,7 +99,7 @@ async function* request(store: Store, lane: Lane, slice: Slice, call: AbortContr
   ;(answer.Body as Readable).on('error', () => {})
 
   // Some stores ignore If-Match, or send more than the range, so the answer itself is checked.
-  const sent = extentOf(answer)
+  const sent = extentOf(answer, stat.size)
   const isSameVersion = etagOf(stat)
     ? answer.ETag === etagOf(stat)
     : answer.LastModified?.getTime() === stat.mtimeMs
@@ -114,11 +114,14 @@ async function* request(store: Store, lane: Lane, slice: Slice, call: AbortContr
     // A body that holds nothing more is read to its end, so that its connection can be used again.
     if (position >= end && sent.end > end) return
   }
+  if (position > sent.end) throw new errors.FST_DEPOT_FILE_CHANGED()
   if (position < end) throw unavailable('a body ended early')
 }
 
-function extentOf({ ContentRange, ContentLength = Number.NaN }: GetObjectCommandOutput) {
-  if (!ContentRange) return { start: 0, end: ContentLength, size: ContentLength }
+/** A body that is sent in chunks has no length, and is measured as it comes. */
+function extentOf({ ContentRange, ContentLength }: GetObjectCommandOutput, expected: number) {
+  const whole = ContentLength ?? expected
+  if (!ContentRange) return { start: 0, end: whole, size: whole }
   const [, first, last, size] = /^bytes (\d+)-(\d+)\/(\d+)$/.exec(ContentRange) ?? []
   return { start: Number(first), end: Number(last) + 1, size: Number(size) }
 }

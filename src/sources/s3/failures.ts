@@ -14,6 +14,15 @@ export function unavailable(reason: string): Error {
   return new errors.FST_DEPOT_STORE_UNAVAILABLE(reason)
 }
 
+/** A fault of one object, which says nothing of the store's health. */
+export function badObject(reason: string): Error {
+  return Object.assign(unavailable(reason), { name: 'BadObject' })
+}
+
+export function isBadObject(error: unknown): boolean {
+  return (error as SdkError).name === 'BadObject'
+}
+
 /** The store's answer to a call that the SDK rejected. It has no status if none came. */
 export function answerOf(error: unknown) {
   const { name, $metadata, $response } = error as SdkError

@@ -1,6 +1,6 @@
 import type { HeadObjectOutput } from '@aws-sdk/client-s3'
 import type { Stat } from '../../options/source.js'
-import { unavailable } from './failures.js'
+import { badObject } from './failures.js'
 
 /** What S3 and its SDKs put on an object that was uploaded with no type. */
 const DEFAULT_TYPE = /^(?:binary|application)\/octet-stream$/i
@@ -9,7 +9,8 @@ const NO_CODING = /^(?:aws-chunked|identity|)$/
 
 export function toStat(object: HeadObjectOutput): Stat {
   const { ETag = '', ContentLength: size, LastModified, ContentType, ContentEncoding = '' } = object
-  if (size === undefined) throw unavailable('an object has no Content-Length')
+  // Google's store gives none for a gzipped object, which it unpacks as it sends it.
+  if (size === undefined) throw badObject('an object has no Content-Length')
   const mtimeMs = LastModified?.getTime()
   const contentType = ContentType && !DEFAULT_TYPE.test(ContentType) ? ContentType : undefined
   const codings = ContentEncoding.split(',').map((coding) => coding.trim().toLowerCase())

@@ -23,6 +23,12 @@ interface Page {
   next?: string
 }
 
+interface RunOptions {
+  lane?: Lane
+  limit?: number
+  signal?: AbortSignal
+}
+
 type ListQuery = Pick<Sdk.ListObjectsV2CommandInput, 'Delimiter' | 'MaxKeys' | 'ContinuationToken'>
 type GetQuery = Pick<Sdk.GetObjectCommandInput, 'IfMatch' | 'Range'>
 
@@ -62,11 +68,15 @@ export class Store {
   /** Runs calls that follow one another, with one place in a lane and one deadline for them all. */
   async run<Result>(
     work: (signal: AbortSignal) => Promise<Result>,
-    lane = this.shortCalls,
-    limit?: number,
+    { lane = this.shortCalls, limit, signal: extra }: RunOptions = {},
   ): Promise<Result> {
     const call = new AbortController()
+    // A call such as `keys.map(bucket.get)` has something else in the place of a signal.
+    const given = extra instanceof AbortSignal ? extra : undefined
+    const cancel = () => call.abort()
+    given?.addEventListener('abort', cancel)
     try {
+      given?.throwIfAborted()
       return await withDeadline(
         (signal) => lane.enter(signal).then(() => work(signal)),
         call,
@@ -75,6 +85,7 @@ export class Store {
     } catch (error) {
       throw withoutSecrets(error)
     } finally {
+      given?.removeEventListener('abort', cancel)
       call.abort()
     }
   }
@@ -86,6 +97,18 @@ export class Store {
 
   get(key: string, query: GetQuery, abortSignal: AbortSignal) {
     const command = new this.#sdk.GetObjectCommand({ ...this.#address(key), ...query })
+    // Ceph sends the whole object's checksum with a range, and the SDK would check the range by it.
+    if (query.Range) {
+      command.middlewareStack.add(
+        (next) => async (input) => {
+          const output = await next(input)
+          const { headers } = output.response as { headers: Record<string, string> }
+          for (const name in headers) if (name.startsWith('x-amz-checksum-')) delete headers[name]
+          return output
+        },
+        { step: 'deserialize', priority: 'low' },
+      )
+    }
     return this.#client.send(command, { abortSignal })
   }
 
@@ -121,20 +144,27 @@ export class Store {
     }
   }
 
+  async *pages(start: string, Delimiter?: '/', signal?: AbortSignal): AsyncGenerator<Page> {
+    let page: Page | undefined
+    do {
+      const query = { Delimiter, ContinuationToken: page?.next }
+      page = await this.run((call) => this.page(start, query, call), { signal })
+      if (page.next && page.next === query.ContinuationToken) throw unavailable('endless listing')
+      yield page
+    } while (page.next)
+  }
+
   /** All the pages, as one. */
-  async list(start: string, Delimiter?: '/'): Promise<Page> {
+  async list(start: string, Delimiter?: '/', signal?: AbortSignal): Promise<Page> {
     const all: Page = { objects: [], folders: [] }
     let pages = 0
-    do {
-      const query = { Delimiter, ContinuationToken: all.next }
-      const { objects, folders, next } = await this.run((signal) => this.page(start, query, signal))
+    for await (const { objects, folders } of this.pages(start, Delimiter, signal)) {
       all.objects.push(...objects)
       all.folders.push(...folders)
-      all.next = next
       if (Math.max(++pages, all.objects.length + all.folders.length) > MAX_LISTED) {
         throw unavailable(`a listing has more than ${MAX_LISTED} keys`)
       }
-    } while (all.next)
+    }
     return all
   }
 
