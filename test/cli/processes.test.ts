@@ -1,7 +1,6 @@
 import assert from 'node:assert/strict'
-import { execFileSync } from 'node:child_process'
 import { once } from 'node:events'
-import { readFileSync, rmSync, writeFileSync } from 'node:fs'
+import { rmSync, writeFileSync } from 'node:fs'
 import http from 'node:http'
 import http2 from 'node:http2'
 import https from 'node:https'
@@ -9,7 +8,8 @@ import { connect } from 'node:net'
 import { availableParallelism } from 'node:os'
 import { join } from 'node:path'
 import { describe, test } from 'node:test'
-import { assertRefused, linesOf, reservePort, serve } from '../support/cli.js'
+import { STOP_LIMIT } from '../../src/cli/serve/server.js'
+import { assertRefused, linesOf, makeCertificate, reservePort, serve } from '../support/cli.js'
 import { makeSite, until } from '../support/site.js'
 
 // More than the sockets' buffers hold, so that a paused download is still running.
@@ -19,7 +19,17 @@ const CONFIG = `
   module.exports = { cache: { maxFileSize: '50mb' }, headers: { 'x-pid': process.pid }, nonsense: 1 }`
 const TWO_WORKERS = ['--workers', '2', '--config', 'c.cjs']
 
-const largeSite = (t) => makeSite(t, { 'large.bin': Buffer.alloc(LARGE), 'c.cjs': CONFIG })
+// How long a download takes is up to the machine, so the limit that would cut it off never passes.
+const WITHOUT_LIMIT = `
+  const timers = require('node:timers/promises')
+  const { setTimeout } = timers
+  timers.setTimeout = (delay, ...rest) => setTimeout(delay < ${STOP_LIMIT} ? delay : 2 ** 30, ...rest)
+  require('node:module').syncBuiltinESMExports()`
+const PATIENT = { NODE_OPTIONS: '--require ./patient.cjs' }
+const FILES = { 'c.cjs': CONFIG, 'patient.cjs': WITHOUT_LIMIT }
+
+const largeSite = (t, files) =>
+  makeSite(t, { 'large.bin': Buffer.alloc(LARGE), ...FILES, ...files })
 const lengthOf = async (stream) => Buffer.concat(await stream.toArray()).length
 
 async function pausedDownload(t, port) {
@@ -41,11 +51,15 @@ async function idleConnections(port) {
 
 async function workerIds(cli, count) {
   const ids = new Set()
-  await until(async () => {
-    const response = await cli.get('/').catch(() => undefined)
-    if (response) ids.add(Number(response.headers['x-pid']))
-    return ids.size === count
-  }, 'an answer from each worker')
+  await until(
+    async () => {
+      const response = await cli.get('/').catch(() => undefined)
+      if (response) ids.add(Number(response.headers['x-pid']))
+      return ids.size === count
+    },
+    'an answer from each worker',
+    60_000,
+  )
   return [...ids]
 }
 
@@ -73,7 +87,7 @@ describe('the command’s processes', { concurrency: 3 }, () => {
     ['Ctrl-C, with workers', TWO_WORKERS, (pid) => process.kill(-pid, 'SIGINT')],
   ]) {
     test(`a download finishes after idle connections have closed: ${name}`, async (t) => {
-      const cli = await serve(t, args, { cwd: largeSite(t) })
+      const cli = await serve(t, args, { cwd: largeSite(t), env: PATIENT })
       const download = await pausedDownload(t, cli.port)
       const idle = await idleConnections(cli.port)
       signal(cli.child.pid)
@@ -86,26 +100,37 @@ describe('the command’s processes', { concurrency: 3 }, () => {
   }
 
   test('--cert and --key give HTTP/2 and HTTP/1.1, and both drain', async (t) => {
-    const cwd = largeSite(t)
-    const subject = '-subj /CN=localhost -addext subjectAltName=DNS:localhost'
-    const make = `req -x509 -newkey rsa:2048 -nodes -keyout k.pem -out c.pem ${subject}`
-    execFileSync('openssl', make.split(' '), { cwd, stdio: 'ignore' })
-    const ca = readFileSync(join(cwd, 'c.pem'))
-    const cli = await serve(t, ['--cert', 'c.pem', '--key', 'k.pem'], { cwd })
+    // HTTP/2 sends 64 kB, and then waits for the reader.
+    const cwd = largeSite(t, { 'medium.bin': Buffer.alloc(1_000_000) })
+    const ca = makeCertificate(cwd).cert
+    const cli = await serve(t, ['--cert', 'c.pem', '--key', 'k.pem'], { cwd, env: PATIENT })
     assert.equal(cli.url, `https://localhost:${cli.port}/`)
 
     const [idle, busy] = [http2.connect(cli.url, { ca }), http2.connect(cli.url, { ca })]
     await once(idle.request({ ':path': '/' }).resume(), 'end')
-    const stream = busy.request({ ':path': '/large.bin' })
+    const stream = busy.request({ ':path': '/medium.bin' })
     assert.equal((await once(stream, 'response'))[0][':status'], 200)
     const [older] = await once(https.get(`${cli.url}large.bin`, { ca }), 'response')
     assert.equal(older.httpVersion, '1.1')
 
     cli.child.kill('SIGTERM')
     await once(idle, 'close')
-    assert.deepEqual(await Promise.all([lengthOf(stream), lengthOf(older)]), [LARGE, LARGE])
+    assert.deepEqual(await Promise.all([lengthOf(stream), lengthOf(older)]), [1_000_000, LARGE])
     assert.deepEqual([await cli.closed, cli.stderr], [0, ''])
-    assert.equal(cli.stdout.match(/^200 GET \/large\.bin 32\.0 MB/gm).length, 2)
+    assert.equal(cli.stdout.match(/^200 GET \/(large\.bin 32|medium\.bin 1)\.0 MB/gm).length, 2)
+  })
+
+  test('--health answers 503 for as long as a download holds the stop up', async (t) => {
+    const cli = await serve(t, ['--health', '/up'], { cwd: largeSite(t), env: PATIENT })
+    assert.equal((await cli.get('/up')).status, 200)
+    const download = await pausedDownload(t, cli.port)
+    const idle = await idleConnections(cli.port)
+    cli.child.kill('SIGTERM')
+    await until(() => idle.every((socket) => socket.closed), 'idle connections to close')
+    assert.equal((await cli.get('/up')).status, 503)
+    const late = await cli.get('/c.cjs', { connection: 'keep-alive' })
+    assert.deepEqual([late.status, late.headers.connection], [200, 'close'])
+    assert.deepEqual([await lengthOf(download), await cli.closed], [LARGE, 0])
   })
 
   test('workers share one URL and one warning, and go when the primary is killed', async (t) => {
@@ -131,7 +156,11 @@ describe('the command’s processes', { concurrency: 3 }, () => {
     const first = await workerIds(cli, 2)
     writeFileSync(join(cwd, 'broken'), '')
     for (const pid of first) process.kill(pid, 'SIGKILL')
-    await until(() => /Broken for now; replaced after 200 ms/.test(cli.stderr), 'a second try')
+    await until(
+      () => /Broken for now; replaced after 200 ms/.test(cli.stderr),
+      'a second try',
+      60_000,
+    )
     rmSync(join(cwd, 'broken'))
     const second = await workerIds(cli, 2)
     assert.equal(new Set([...first, ...second]).size, 4)

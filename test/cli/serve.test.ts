@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { spawnSync } from 'node:child_process'
-import { readFileSync, writeFileSync } from 'node:fs'
+import { chmodSync, readFileSync, writeFileSync } from 'node:fs'
+import { createServer } from 'node:net'
 import { networkInterfaces } from 'node:os'
 import { join } from 'node:path'
 import { describe, test } from 'node:test'
@@ -72,6 +73,38 @@ describe('the command', { concurrency: 2 }, () => {
       await cli.stop()
     })
   }
+
+  test('on a terminal, leaves a busy default port for the next', {
+    skip: !hasScript,
+  }, async (t) => {
+    // If the port cannot be had, it is busy already.
+    const holder = createServer()
+      .on('error', () => {})
+      .listen(8080, '127.0.0.1')
+    t.after(() => holder.close())
+    const options = {
+      cwd: makeSite(t, { 'index.html': 'home' }),
+      env: { PORT: '', SHELL: '/bin/sh' },
+    }
+    const line = `exec ${COMMAND.map((word) => `'${word}'`).join(' ')}`
+    const cli = await serve(t, ['-qec', line, '/dev/null'], { ...options, command: ['script'] })
+    assert.ok(cli.port > 8080)
+    assert.equal(await cli.text('/'), 'home')
+    await cli.stop()
+    await assertRefused(t, [], /port 8080 of localhost: address already in use/, options)
+  })
+
+  test('--open starts one browser, and only warns if that fails', {
+    skip: process.platform === 'win32',
+  }, async (t) => {
+    const cwd = makeSite(t, { browser: '#!/bin/sh\necho "$@" >> opened\nexit 3' })
+    chmodSync(join(cwd, 'browser'), 0o755)
+    const args = ['--open', '--workers=2', '--prefix', '/a&b']
+    const cli = await serve(t, args, { cwd, env: { BROWSER: './browser' } })
+    await until(() => /Cannot open a browser with .*code 3/.test(cli.stderr), 'the warning')
+    assert.equal(await cli.stop(), 0)
+    assert.equal(readFileSync(join(cwd, 'opened'), 'utf8'), `${cli.url}\n`)
+  })
 
   test('--json gives pino’s lines, with warnings on stderr', async (t) => {
     const cwd = makeSite(t, { 'a.txt': 'abc', 'c.json': '{ "nonsense": 1 }' })
