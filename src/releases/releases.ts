@@ -1,5 +1,5 @@
 import { originalOfSidecar } from '../http/encodings.js'
-import { stayAliveFor, within } from '../support/clock.js'
+import { stayAliveFor, withinSteps } from '../support/clock.js'
 import { coalesce, forEachInLanes } from '../support/tasks.js'
 import { Catalog } from './catalog.js'
 import { Copier, type ReleaseFile } from './copier.js'
@@ -79,6 +79,12 @@ export class Releases implements Tended {
     upkeep.sites.add(this)
   }
 
+  /** Whether other replicas can serve all of the running release. */
+  get isCopied(): boolean {
+    const { held } = this.#lease
+    return held?.release === this.#running?.id && held?.isCopying === false && !this.#hasNews
+  }
+
   /** Makes these files the running release. It never rejects: what fails is tried again later. */
   async publish(given: ReleaseFile[]): Promise<void> {
     if (this.#isClosed) return
@@ -91,7 +97,7 @@ export class Releases implements Tended {
     if (options.isReadOnly) return this.catalog.reload().catch(report)
     this.#running = list
     const writing = stayAliveFor(this.#write().catch(report))
-    await within(PATIENCE, writing).catch(() => report('a copy has not finished in time'))
+    await withinSteps(PATIENCE, writing).catch(() => report('a copy has not finished in time'))
     await writing
     this.#tidied = { work: 0, ...this.#tidied, head: undefined, at: 0 }
     const previous = this.catalog.served.find(({ id, added }) => id !== list.id && added.length > 0)

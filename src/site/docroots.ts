@@ -123,7 +123,7 @@ export class Docroots {
   async #letGo(docroot: Docroot, names: string): Promise<void> {
     if (docroot.publisher && this.#leaving.size < MAX_LEAVING) {
       this.#leaving.set(names, docroot)
-      await docroot.publisher.settled()
+      await docroot.publisher.copied()
       // It may have been asked for again meanwhile.
       if (this.#leaving.get(names) !== docroot) return
       this.#leaving.delete(names)

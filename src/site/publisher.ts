@@ -23,6 +23,7 @@ const PATIENCE = 250
 const TIDY_PATIENCE = 500
 /** The longest that each step of closing takes, and that a new site's first answers wait. */
 const LONG_PATIENCE = 1000
+const COPY_PATIENCE = 5 * 60_000
 const MAX_HASHED = 50_000
 const MAX_NOTICED = 10_000
 
@@ -98,9 +99,13 @@ export class Publisher {
     await briefly(TIDY_PATIENCE, this.#firstTidying)
   }
 
-  /** Resolves when no copy is under way or waiting. */
-  async settled(): Promise<void> {
-    for (let run: unknown; run !== this.#latestRun; await run) run = this.#latestRun
+  /** Resolves when the release is whole in the store, or a store in trouble has had its time. */
+  async copied(): Promise<void> {
+    await this.#latestRun
+    const end = now() + COPY_PATIENCE
+    const isCopied = () => this.#inventory && this.#failures === 0 && this.#parts.releases.isCopied
+    while (!isCopied() && !this.#isClosed && now() < end) await pause(LONG_PATIENCE)
+    await this.#latestRun
   }
 
   /** Resolves when the file is in the store under its hashed name, or that has taken too long. */
@@ -172,7 +177,7 @@ export class Publisher {
   async #addFingerprinted(inventory: Inventory, findings: Findings): Promise<void> {
     const { fingerprints, contents, isIgnored } = this.#parts
     if (!fingerprints) return
-    await fingerprints.survey(inventory)
+    findings.isComplete = await fingerprints.survey(inventory)
     await forEachInLanes(inventory.files, async ([path, listed]) => {
       if (this.#isClosed || isIgnored(path) || isNeedlessSidecar(path, inventory.files)) return
       if (!fingerprints.isWorthKeeping(path)) return

@@ -4,6 +4,7 @@ import { connect } from 'node:net'
 import { join } from 'node:path'
 import { describe, test } from 'node:test'
 import { commandFor, launch } from '../support/cli.js'
+import { startFailover } from '../support/failover.js'
 import { startRedis, withoutRedis } from '../support/redis.js'
 import { makeSite, startApp, until } from '../support/site.js'
 import { startTcpServer } from '../support/tcp.js'
@@ -39,6 +40,21 @@ describe('Redis', { concurrency: true }, () => {
     const child = launch(t, [makeSite(t), ...ports.map(String)], { command })
     await until(() => !child.isRunning, 'the process to end', 40_000)
     assert.equal(await child.closed, 0, child.stderr)
+  })
+
+  test('that has become a replica is left for the new primary', {
+    skip: withoutRedis,
+  }, async (t) => {
+    const { url, primary, failOver } = await startFailover(t, await startRedis(t))
+    const root = makeSite(t)
+    const { get } = await startApp(t, { root, minify: true, cache: { redis: url } })
+    await failOver()
+    let count = 0
+    await until(async () => {
+      writeFileSync(join(root, `${++count}.js`), `var  a${count}`)
+      await get(`/${count}.js`)
+      return primary.client.dbsize()
+    })
   })
 
   for (const rights of ['resetchannels +@all', 'allchannels +get +set']) {

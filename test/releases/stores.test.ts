@@ -10,7 +10,7 @@ const fingerprints = '**/*.js'
 const keeping = (releases = {}) => ({ fingerprints, releases })
 
 for (const { kind, open, skip } of stores) {
-  describe(`releases in a ${kind} store`, { skip, concurrency: true }, () => {
+  describe(`releases in a ${kind} store`, { skip, concurrency: 4 }, () => {
     test('each replica serves the other’s files once that is ready, even a name just missed', async (t) => {
       const { start } = await open(t)
       const old = await start({ '/a-1.js': 'one' }, keeping())
@@ -116,7 +116,7 @@ for (const { kind, open, skip } of stores) {
   })
 }
 
-describe('the format of a store', { concurrency: true }, () => {
+describe('the format of a store', { concurrency: 4 }, () => {
   test('the newest release wins a path', async (t) => {
     const { start, retire } = await inFolder(t)
     await retire({ '/a.js': 'first' }, keeping())

@@ -3,25 +3,15 @@ import { rmSync, writeFileSync } from 'node:fs'
 import { describe, test } from 'node:test'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { inspect } from 'node:util'
-import { fromMemory } from '../../src/sources/index.js'
+import { fromMemory, fromS3 } from '../../src/sources/index.js'
 import { buildOf, inFolder, inRedis, served, sha256, writeFiles } from '../support/deploys.js'
+import { startFailover } from '../support/failover.js'
+import { fail, never, through } from '../support/intercepted-store.js'
 import { PASSWORD, withoutRedis } from '../support/redis.js'
+import { BUCKET, startS3 } from '../support/s3.js'
 import { until } from '../support/site.js'
 
 const [one, two, three] = ['one', 'two', 'three'].map(buildOf)
-const fail = (code) => Promise.reject(Object.assign(new Error('refused'), { code }))
-const never = () => new Promise(() => {})
-
-/** Options for a store in the form that fromS3() has, where `intercept` stands before each call. */
-function through(raw, intercept) {
-  const methods = ['get', 'put', 'delete', 'list'].map((method) => [
-    method,
-    async (key, bytes) => intercept(method, key, () => raw[method](key, bytes)),
-  ])
-  return {
-    releases: { store: Object.assign(fromMemory({}), { bucket: Object.fromEntries(methods) }) },
-  }
-}
 
 async function assertServesWithOneWarning(server, reason) {
   assert.equal(await served(server, two.chunk.path), two.chunk.text)
@@ -30,7 +20,7 @@ async function assertServesWithOneWarning(server, reason) {
   assert.match(server.warnings()[0], reason)
 }
 
-describe('a store in trouble', { concurrency: true }, () => {
+describe('a store in trouble', { concurrency: 6 }, () => {
   for (const step of ['blobs/', 'lease-', 'release-', 'head']) {
     test(`a failed write of ${step} gives one warning and is tried again`, async (t) => {
       const { start, raw } = await inFolder(t)
@@ -102,6 +92,63 @@ describe('a store in trouble', { concurrency: true }, () => {
     await until(async () => isCopied && !(await holds('secret')))
   })
 
+  test('a file that the root fails to give at start is kept later', async (t) => {
+    for (const path of [one.chunk.path, one.entry.path, '/index.html']) {
+      const { start, holds } = await inFolder(t)
+      const files = fromMemory(one.files)
+      let isStarting = true
+      const open = (name, stat) =>
+        isStarting && name === path ? fail('SlowDown') : files.open(name, stat)
+      await start({}, { root: { ...files, open } })
+      isStarting = false
+      await until(async () => (await holds(one.chunk.text)) && holds(one.entry.text), path)
+    }
+  })
+
+  test('one that fills up during the copy serves what fitted, and keeps it', async (t) => {
+    const { start, raw } = await inFolder(t)
+    const files = Object.fromEntries([...'abcdef'].map((name) => [`/${name}.js`, name]))
+    let room = 3
+    let sweeps = 0
+    const options = through(raw, (method, key, proceed) => {
+      if (method === 'list' && key.endsWith('blobs/')) sweeps++
+      if (method !== 'put') return proceed()
+      if (room === 0) return fail('ENOSPC')
+      if (key.includes('blobs/')) room--
+      return proceed()
+    })
+    const fingerprints = '*.js'
+    const reader = await start({}, { fingerprints })
+    await start(files, { fingerprints, releases: { ...options.releases, keep: 1 } })
+    // By then the lease, which cannot be renewed, has run out.
+    const end = Date.now() + 2000
+    await until(() => Date.now() > end)
+    sweeps = 0
+    await until(() => sweeps > 1)
+    const answers = await Promise.all(Object.keys(files).map((path) => served(reader, path)))
+    assert.deepEqual([answers.filter(Boolean).length, reader.warnings()], [3, []])
+  })
+
+  test('closing cancels a call that hangs', async (t) => {
+    const { start } = await inFolder(t)
+    const s3 = await startS3(t)
+    let isHung = false
+    let isCancelled = false
+    s3.onCall = ({ kind, key, forward, response }) => {
+      if (kind !== 'PUT' || !key.includes('blobs/')) return forward()
+      response.req.resume()
+      isHung = true
+      response.on('close', () => (isCancelled = true))
+    }
+    const store = fromS3({ bucket: BUCKET, client: s3.client() })
+    const server = await start({}, { fingerprints: '*.js', releases: { store } })
+    // So large that no time limit ends the call first.
+    writeFiles(server.root, { '/a.js': Buffer.alloc(8_000_000) })
+    await until(() => isHung)
+    await server.close()
+    await until(() => isCancelled)
+  })
+
   test('a flood of invented names shares a few reads, and fills no cache', async (t) => {
     const { start, raw } = await inFolder(t)
     const keys = []
@@ -161,6 +208,16 @@ describe('a store in trouble', { concurrency: true }, () => {
     const server = await start(two.files)
     assert.equal(await served(server, one.chunk.path), one.chunk.text)
     await assertServesWithOneWarning(server, /\(OOM\)/)
+  })
+
+  test('a Redis that has become a replica is left for the new primary', needsRedis, async (t) => {
+    const { redis, start } = await inRedis(t)
+    const { url, primary, failOver } = await startFailover(t, redis)
+    const server = await start(one.files, { releases: { store: url } })
+    await failOver()
+    writeFiles(server.root, two.files)
+    const blobs = 'fastify-depot:releases:default/blobs/'
+    await until(() => primary.client.hexists(blobs, sha256(two.chunk.text)))
   })
 
   test('a Redis key of the wrong type is replaced', needsRedis, async (t) => {

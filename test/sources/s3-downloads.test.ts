@@ -195,3 +195,21 @@ test('downloads that never end leave room for other calls, in the SDK’s defaul
   first.response.destroy()
   await s3.untilCalls(1)
 })
+
+test('a range that comes with the checksum of the whole object is served', async (t) => {
+  const { s3, get } = await startDownload(t)
+  s3.onCall = (call) => call.forward((headers) => Object.assign(headers, CHECKSUM))
+  const { status, body } = await get('/big.bin', { range: 'bytes=10-19' })
+  assert.deepEqual([status, body], [206, BIG.subarray(10, 20)])
+})
+
+test('an object without a length affects no other', async (t) => {
+  const { s3, get, logs } = await startS3Site(t, OBJECTS)
+  s3.onCall = (call) =>
+    call.forward((headers) => {
+      if (call.kind === 'GET' || call.key.endsWith('big.bin')) delete headers['content-length']
+    })
+  assert.equal((await get('/big.bin')).status, 503)
+  assert.equal(String((await get('/a.txt')).body), 'one')
+  assert.doesNotMatch(JSON.stringify(logs), /failed a call/)
+})

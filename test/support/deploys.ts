@@ -81,13 +81,33 @@ async function deployTo(t, makeStore) {
     return { ...server, root: given.root, warnings, close: () => server.app.close() }
   }
 
+  /** A start waits only so long for its copy, which a busy machine may outlast. */
+  async function isCopiedSince(time) {
+    const leases = (await raw.list('default/records/')).filter(({ key }) =>
+      /lease-.*json$/.test(key),
+    )
+    const texts = await Promise.all(leases.map(({ key }) => raw.get(key)))
+    const latest = texts
+      .map((text) => JSON.parse(text ?? '{}'))
+      .filter(({ since }) => since >= time)
+    return latest.length > 0 && latest.every(({ isCopying }) => !isCopying)
+  }
+
+  async function retire(files, options) {
+    const startedAt = Date.now()
+    const server = await start(files, { ...options, deltas: false })
+    const isElsewhere = options?.releases?.store || options?.releases?.name
+    if (!isElsewhere) await until(() => isCopiedSince(startedAt), 'the copy')
+    await server.close()
+  }
+
   return {
     ...{ store, redis, raw, folder, rootOf, start },
     /** Starts a server through one of test/support/entry-points.ts. */
     startThrough: (entry, files, options, setup) =>
       entry.start(first, optionsFor(files, options), setup),
     /** Leaves a release in the store, as a server that has since stopped. */
-    retire: async (files, options) => (await start(files, { ...options, deltas: false })).close(),
+    retire,
     keys: async (kind) => (await raw.list(`default/${kind}/`)).map(({ key }) => key).sort(),
     holds: async (content) => (await raw.get(blobOf(content))) !== undefined,
   }

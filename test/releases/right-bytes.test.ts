@@ -1,0 +1,186 @@
+import assert from 'node:assert/strict'
+import { randomBytes } from 'node:crypto'
+import { once } from 'node:events'
+import { cpSync } from 'node:fs'
+import { get as begin } from 'node:http'
+import { describe, test } from 'node:test'
+import depot from '../../src/index.js'
+import { fromS3 } from '../../src/sources/index.js'
+import {
+  blobOf,
+  buildOf,
+  IMMUTABLE,
+  inFolder,
+  served,
+  sha256,
+  stores,
+  writeFiles,
+} from '../support/deploys.js'
+import { through } from '../support/intercepted-store.js'
+import { BUCKET, startS3 } from '../support/s3.js'
+import { until } from '../support/site.js'
+
+const [one, two] = ['one', 'two'].map(buildOf)
+const fingerprints = '**/*.js'
+const policyOf = async (server, path) => (await server.get(path)).headers['cache-control']
+
+describe('mounts that share a store', { concurrency: 3 }, () => {
+  async function withAdmin(t) {
+    const deploys = await inFolder(t)
+    const start = (open, guarded) =>
+      deploys.start(
+        open,
+        { fingerprints },
+        {
+          after: (app) =>
+            app.register(depot, {
+              ...{ root: deploys.rootOf(guarded), prefix: '/admin/', decorateReply: false },
+              ...{ fingerprints, releases: deploys.store, deltas: false },
+            }),
+        },
+      )
+    return { ...deploys, start }
+  }
+
+  test('serve only what they kept themselves', async (t) => {
+    const { start } = await withAdmin(t)
+    const common = { '/vendor.js': 'vendor' }
+    await (await start({ '/open.js': 'open', ...common }, { '/a.js': 'a', ...common })).close()
+    const server = await start({}, { '/b.js': 'b' })
+    for (const path of ['/a.js', '/b.js', '/admin/open.js']) {
+      assert.equal(await served(server, path), undefined, path)
+    }
+    for (const path of ['/open.js', '/vendor.js', '/admin/a.js', '/admin/vendor.js']) {
+      assert.ok(await served(server, path), path)
+    }
+  })
+
+  test('leave a release that names no mount to the one that has most of its files', async (t) => {
+    const { start, raw } = await withAdmin(t)
+    const files = [...'abc'].map((name) => ({ path: `/${name}.js`, sha256: sha256(name), size: 1 }))
+    const list = JSON.stringify({ files })
+    for (const name of 'abc') await raw.put(blobOf(name), Buffer.from(name))
+    await raw.put(`default/records/release-${sha256(list)}.json`, Buffer.from(list))
+    const server = await start({}, { '/a.js': 'a', '/b.js': 'b' })
+    assert.equal(await served(server, '/admin/c.js'), 'c')
+    await until(async () => !(await served(server, '/c.js')))
+  })
+
+  test('a store from before releases named their mount opens under a prefix', async (t) => {
+    const { store, start } = await inFolder(t)
+    cpSync(new URL('sample-store', import.meta.url), store, { recursive: true })
+    const releases = { name: 'Sample shop', keep: '1000 years' }
+    const server = await start(one.files, { fingerprints, prefix: '/shop/', releases })
+    assert.equal(await served(server, '/shop/assets/index-Aa1.js'), 'console.log(1)')
+    assert.equal(await served(server, '/shop/assets/index-Bb2.js'), 'console.log(2)')
+  })
+})
+
+describe('a name that is not to be trusted', { concurrency: 3 }, () => {
+  const { path, text } = one.chunk
+
+  for (const [order, length] of [
+    ['before', 100],
+    ['after', 100],
+    ['after', 0],
+  ]) {
+    test(`a copy cut off at ${length} bytes, ${order} the whole one, loses to it`, async (t) => {
+      const { start } = await inFolder(t)
+      const builds = [{ ...one.files, [path]: text.slice(0, length) }, one.files]
+      const replicas = []
+      for (const files of order === 'before' ? builds : builds.reverse()) {
+        replicas.push(await start(files))
+      }
+      const third = await start(two.files)
+      assert.equal(await served(third, path), text)
+      for (const server of [third, ...replicas]) {
+        await until(async () => (await policyOf(server, path)) !== IMMUTABLE)
+        assert.equal(await policyOf(server, one.entry.path), IMMUTABLE)
+      }
+    })
+  }
+
+  for (const kind of ['folder', 'function']) {
+    test(`other bytes than in the last release are revalidated, with a root ${kind}`, async (t) => {
+      const { start, rootOf } = await inFolder(t)
+      const folder = rootOf(one.files)
+      const root = kind === 'folder' ? folder : () => folder
+      const old = await start({}, { root })
+      assert.equal(await policyOf(old, path), IMMUTABLE)
+      await old.close()
+      writeFiles(folder, { [path]: 'other' })
+      const server = await start({}, { root })
+      await until(async () => (await policyOf(server, path)) !== IMMUTABLE)
+      assert.equal(await served(server, path), 'other')
+      assert.equal(server.warnings().length, 1)
+      assert.match(server.warnings()[0], /chunk-\w+\.js.*other bytes/)
+    })
+  }
+
+  test('a file that only has the shape of a hashed one is kept, and revalidated', async (t) => {
+    const { start, retire } = await inFolder(t)
+    const doubtful = '/assets/user-settings.js'
+    await retire({ ...one.files, [doubtful]: 'doubtful' })
+    const server = await start(two.files)
+    assert.equal(await served(server, doubtful), 'doubtful')
+    assert.equal(await policyOf(server, doubtful), 'public, max-age=0')
+    assert.equal(await policyOf(server, path), IMMUTABLE)
+  })
+})
+
+describe('a kept file that is too large for the cache', { concurrency: 3 }, () => {
+  const large = randomBytes(400_000)
+  const options = { fingerprints: '*.bin', cache: { maxFileSize: 1000 } }
+  async function inS3(t) {
+    const deploys = await inFolder(t)
+    const s3 = await startS3(t)
+    // Unlike S3, s3rver fails a call that comes while it writes or deletes an object.
+    let turn = Promise.resolve()
+    s3.onCall = ({ forward, response }) => {
+      const closed = once(response, 'close')
+      turn = turn.then(() => forward()).then(() => closed)
+    }
+    const store = fromS3({ bucket: BUCKET, client: s3.client() })
+    return { ...deploys, store, raw: store.bucket }
+  }
+
+  for (const { kind, open, skip } of [...stores, { kind: 'S3', open: inS3 }]) {
+    test(`is exact from a ${kind} store, and never whole if it is damaged`, { skip }, async (t) => {
+      const { start, retire, raw, store } = await open(t)
+      const given = { ...options, releases: { store } }
+      await retire({ '/a.bin': large }, given)
+      const server = await start({}, given)
+      assert.ok((await server.get('/a.bin')).body.equals(large))
+      const range = { range: 'bytes=70000-300000' }
+      assert.ok((await server.get('/a.bin', range)).body.equals(large.subarray(70_000, 300_001)))
+
+      for (const [reader, headers] of [[server], [await start({}, given), range]]) {
+        await raw.put(blobOf(large), Buffer.from(large).fill(0, 80_000, 80_100))
+        const { status } = await reader.get('/a.bin', headers).catch(() => ({ status: 503 }))
+        assert.equal(status, 503)
+        assert.match(reader.warnings().join(), /a damaged file/)
+      }
+    })
+  }
+
+  test('is read once for paused downloads, and not for HEAD, from a store without ranges', async (t) => {
+    const { start, retire, raw } = await inFolder(t)
+    // More than a socket takes in.
+    await retire({ '/a.bin': Buffer.alloc(20_000_000) }, options)
+    let reads = 0
+    const counting = through(raw, (method, key, proceed) => {
+      if (method === 'get' && key.includes('blobs/')) reads++
+      return proceed()
+    })
+    const { port, request } = await start({}, { ...options, ...counting })
+    const head = await request('/a.bin', { method: 'HEAD' })
+    assert.deepEqual([head.headers['content-length'], reads], ['20000000', 0])
+    const downloads = []
+    for (const _ of 'abc') {
+      downloads.push(begin({ host: '127.0.0.1', port, path: '/a.bin', agent: false }))
+      await once(downloads.at(-1), 'response')
+    }
+    for (const download of downloads) download.destroy()
+    assert.equal(reads, 1)
+  })
+})

@@ -1,0 +1,180 @@
+import assert from 'node:assert/strict'
+import { readdirSync, rmSync } from 'node:fs'
+import { join } from 'node:path'
+import { describe, test } from 'node:test'
+import Fastify from 'fastify'
+import depot from '../../src/index.js'
+import { readOnlyKey } from '../../src/options/releases.js'
+import { fromMemory, fromS3 } from '../../src/sources/index.js'
+import { blobOf, inFolder, served, sha256 } from '../support/deploys.js'
+import { never, through } from '../support/intercepted-store.js'
+import { until } from '../support/site.js'
+
+const fingerprints = '*.js'
+const filesOf = (names) => Object.fromEntries(names.map((name) => [`/${name}.js`, String(name)]))
+const countTo = (length) => Array.from({ length }, (_, index) => index)
+const blobsIn = (store) =>
+  readdirSync(store, { recursive: true }).filter((name) => /blobs.[0-9a-f]{64}$/.test(name))
+
+describe('publishing', { concurrency: 3 }, () => {
+  test('copies only what is new, and waits for no listing or audit', async (t) => {
+    const { start, retire, raw } = await inFolder(t)
+    await retire(filesOf(countTo(20)), { fingerprints })
+    const other = await start({}, { fingerprints })
+    const written = []
+    const options = through(raw, (method, key, proceed) => {
+      if (!key.includes('blobs/')) return proceed()
+      return method === 'put' ? written.push(key) && proceed() : never()
+    })
+    await start(filesOf([...countTo(20), 'new']), { fingerprints, ...options })
+    assert.deepEqual([await served(other, '/new.js'), written], ['new', [blobOf('new')]])
+  })
+
+  test('does not count on a copy that another replica has not finished', async (t) => {
+    const { start, raw, holds } = await inFolder(t)
+    const failing = through(raw, (_method, key, proceed) =>
+      key.includes('blobs/') ? Promise.reject(new Error('down')) : proceed(),
+    )
+    const unlisted = through(raw, (method, key, proceed) =>
+      method === 'list' && key.includes('blobs/') ? never() : proceed(),
+    )
+    await start(filesOf(['a']), { fingerprints, ...failing })
+    await start(filesOf(['a']), { fingerprints, ...unlisted })
+    assert.ok(await holds('a'))
+  })
+
+  test('a bucket of over 100,000 objects is still filled and swept', async (t) => {
+    const { start } = await inFolder(t)
+    const objects = new Map([[blobOf('abandoned'), Buffer.from('abandoned')]])
+    const filler = countTo(1000).map((index) => ({ Key: `default/blobs/other-${index}` }))
+    const answers = {
+      Put: ({ Key, Body }) => objects.set(Key, Body),
+      Delete: ({ Key }) => objects.delete(Key),
+      Get({ Key }) {
+        if (!objects.has(Key)) throw Object.assign(new Error(), { name: 'NoSuchKey' })
+        return { Body: new Blob([objects.get(Key)]).stream() }
+      },
+      List({ Prefix, ContinuationToken: page = 0 }) {
+        if (Prefix.endsWith('blobs/') && page <= 100) {
+          return { Contents: filler, IsTruncated: true, NextContinuationToken: page + 1 }
+        }
+        const found = [...objects].filter(([key]) => key.startsWith(Prefix))
+        return { Contents: found.map(([Key, { length }]) => ({ Key, Size: length })) }
+      },
+    }
+    const send = async ({ constructor: { name }, input }) =>
+      answers[/Put|Delete|Get|List/.exec(name)[0]](input)
+    const store = fromS3({ bucket: 'large', client: { send } })
+    const server = await start(filesOf(['a']), { fingerprints, releases: { store } })
+    assert.ok(objects.has(blobOf('a')))
+    await until(() => !objects.has(blobOf('abandoned')))
+    assert.deepEqual(server.warnings(), [])
+  })
+
+  test('old releases come to list only their own files, and lose none', async (t) => {
+    const { start, retire, raw, keys } = await inFolder(t)
+    for (const name of 'abc') await retire(filesOf([...countTo(5), name]), { fingerprints })
+    await start(filesOf(['d']), { fingerprints })
+    const lengths = async () => {
+      const lists = (await keys('records')).filter((key) => key.includes('release-'))
+      const texts = await Promise.all(lists.map((key) => raw.get(key)))
+      return texts.map((text) => text && JSON.parse(text).files.length).sort()
+    }
+    await until(async () => String(await lengths()) === '1,1,1,6')
+    const reader = await start({}, { fingerprints })
+    for (const name of '04abcd') assert.equal(await served(reader, `/${name}.js`), name)
+  })
+
+  test('a server that only looks writes nothing', async (t) => {
+    const { start, retire, keys } = await inFolder(t)
+    await retire(filesOf(['a']), { fingerprints })
+    const before = [await keys('blobs'), await keys('records')]
+    const releases = { maxSize: 100, [readOnlyKey]: true }
+    const server = await start(filesOf(['b']), { fingerprints, releases })
+    assert.equal(await served(server, '/a.js'), 'a')
+    await server.close()
+    assert.deepEqual([await keys('blobs'), await keys('records')], before)
+  })
+})
+
+describe('the sites of a root function', { concurrency: 3 }, () => {
+  const optionsFor = (sites, releases) => ({
+    root: ({ headers }) => sites[headers.host],
+    fingerprints,
+    releases,
+  })
+  const visit = ({ app }, host, url = '/') => app.inject({ url, headers: { host: String(host) } })
+
+  test('one that is pushed out finishes its copy', async (t) => {
+    const { start, raw, rootOf, store } = await inFolder(t)
+    let isDown = true
+    const { releases } = through(raw, (method, _key, proceed) =>
+      isDown && method === 'put' ? Promise.reject(new Error('down')) : proceed(),
+    )
+    const sites = [rootOf(filesOf(['a'])), ...countTo(1000).map(() => fromMemory({}))]
+    const server = await start({}, optionsFor(sites, releases))
+    for (const host of sites.keys()) await visit(server, host)
+    isDown = false
+    await until(() => raw.list('default/sites/').then(({ length }) => length && blobsIn(store)[0]))
+  })
+
+  test('the files of one that is removed expire, and those of others stay', async (t) => {
+    const { start, retire, rootOf, store } = await inFolder(t)
+    const [gone, staying, foreign] = ['gone', 'staying', 'foreign'].map((name) =>
+      rootOf(filesOf([name])),
+    )
+    const has = (text) => blobsIn(store).some((name) => name.endsWith(sha256(text)))
+    await retire(filesOf(['named']), { fingerprints, releases: { name: 'another app' } })
+    const otherApp = await start({}, optionsFor({ foreign }, {}))
+    await visit(otherApp, 'foreign')
+    await until(() => has('foreign'))
+    await otherApp.close()
+
+    const server = await start({}, optionsFor({ gone, staying }, { keep: 500 }))
+    await visit(server, 'gone')
+    await until(() => has('gone'))
+    await until(async () => (await visit(server, 'staying')) && !has('gone') && has('staying'))
+    assert.deepEqual([has('named'), has('foreign'), server.warnings()], [true, true, []])
+  })
+
+  test('take turns to poll an idle store, and still notice a withdrawal', async (t) => {
+    const { start, raw, rootOf, store } = await inFolder(t)
+    const calls = { one: [], many: [] }
+    const counting = (name) => ({
+      ...through(raw, (_method, key, proceed) => calls[name].push(key) && proceed()).releases,
+      name,
+    })
+    const sites = countTo(8).map((index) => rootOf(filesOf([index])))
+    await start({}, { fingerprints, releases: counting('one') })
+    const server = await start({}, optionsFor(sites, counting('many')))
+    await Promise.all(countTo(8).map((host) => visit(server, host)))
+    await until(() => blobsIn(store).length === 8)
+    // The other server's polls are the clock. Tidying after the copies ends by itself.
+    await until(async () => {
+      calls.one.length = calls.many.length = 0
+      await until(() => calls.one.length >= 3)
+      return calls.many.length <= calls.one.length + 1
+    })
+
+    const other = await start({}, optionsFor(sites, { name: 'many' }))
+    rmSync(join(sites[0], '0.js'))
+    for (const each of [server, other]) assert.equal((await visit(each, 0, '/0.js')).body, '0')
+    await other.app.depot.withdraw('0.js')
+    await until(async () => (await visit(server, 0, '/0.js')).statusCode === 404)
+  })
+
+  test('one that is named after the close starts nothing', async (t) => {
+    const { raw, rootOf } = await inFolder(t)
+    const calls = []
+    const { releases } = through(raw, (_method, key, proceed) => calls.push(key) && proceed())
+    const folder = rootOf(filesOf(['a']))
+    const app = Fastify()
+    const root = () => app.close().then(() => folder)
+    await app.register(depot, { root, fingerprints, releases, deltas: false })
+    assert.equal((await app.inject('/a.js')).body, 'a')
+    assert.deepEqual(
+      calls.filter((key) => key.startsWith('site-')),
+      [],
+    )
+  })
+})
