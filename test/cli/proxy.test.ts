@@ -208,10 +208,8 @@ describe('--proxy', { concurrency: 2 }, () => {
   test('works with workers, TLS on both sides, a password and --trust-proxy', async (t) => {
     const cwd = makeSite(t, SHELL)
     const pems = makeCertificate(cwd)
-    const host = await startBackend(
-      t,
-      echoServer((listener) => https.createServer(pems, listener)),
-    )
+    const server = echoServer((listener) => https.createServer(pems, listener))
+    const host = await startBackend(t, server)
     const args = `--workers 2 --cert c.pem --key k.pem --auth-env LOGIN --trust-proxy=loopback
       --prefix /app --proxy /=https://${host}`.split(/\s+/)
     const env = { LOGIN: 'a:b', NODE_EXTRA_CA_CERTS: join(cwd, 'c.pem') }
@@ -236,6 +234,24 @@ describe('--proxy', { concurrency: 2 }, () => {
       ['203.0.113.9, 127.0.0.1', 'a.test', 'https'],
     )
     assert.equal(headers.authorization, undefined)
+
+    // A body that breaks off must not look whole at the other end.
+    const download = session.request({ ':path': '/manual', authorization })
+    const [, answer] = await once(server, 'manual')
+    answer.write('a')
+    await once(download, 'data')
+    answer.destroy()
+    await assert.rejects(once(download, 'close'), /INTERNAL_ERROR/)
+    const leaving = new AbortController()
+    const post = { ':path': '/manual', ':method': 'POST', authorization }
+    session
+      .request(post, { signal: leaving.signal })
+      .on('error', () => {})
+      .write('a')
+    const [upload] = await once(server, 'manual')
+    leaving.abort()
+    await assert.rejects(upload.toArray(), /aborted/)
+    await until(() => /^499 POST \/manual/m.test(cli.stdout), 'the request’s line')
 
     const url = `wss://localhost:${cli.port}/live`
     assert.equal(await refusalOf(url, { ca: pems.cert }), 401)

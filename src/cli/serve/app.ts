@@ -12,7 +12,7 @@ import { allowAnyOrigin, answerPreflight } from './cors.js'
 import type { Log } from './log.js'
 import { keepAnswersPrivate, passwordGuard } from './password.js'
 import type { CommandOptions } from './plugin-options.js'
-import { addProxies, isProxied } from './proxy.js'
+import { addProxies, backendOf } from './proxy.js'
 import { logWhenDone } from './request-log.js'
 
 const NAMED_RANGES = ['loopback', 'linklocal', 'uniquelocal']
@@ -41,7 +41,7 @@ export async function createApp(
   app.addHook('onRequest', (request, reply, done) => {
     if (!flags.quiet) logWhenDone(log, request, reply)
     // Which origins may call a back end is for that back end to say.
-    if (!flags.cors || isProxied(request)) return done()
+    if (!flags.cors || backendOf(request)) return done()
     allowAnyOrigin(reply)
     if (request.method === 'OPTIONS') answerPreflight(request, reply)
     else done()
@@ -96,7 +96,7 @@ function addErrorPages(app: FastifyInstance): void {
     const { statusCode } = reply
     const isBareError =
       statusCode >= 400 &&
-      (statusCode === 401 || request.is404 || isProxied(request)) &&
+      (statusCode === 401 || request.is404 || backendOf(request)) &&
       typeof payload === 'string' &&
       String(reply.getHeader('content-type')).startsWith('application/json')
     if (!isBareError) return done(null, payload)

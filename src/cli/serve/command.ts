@@ -1,4 +1,5 @@
 import { availableParallelism } from 'node:os'
+import { shareMemoryAmong } from '../../support/memory-limit.js'
 import type { Flags, Invocation } from '../arguments.js'
 import { stopRequests } from '../signals.js'
 import { choosePort, type Endpoint } from './listen.js'
@@ -18,7 +19,11 @@ export async function serveCommand(invocation: Invocation): Promise<number> {
   const endpoint = endpointOf(flags)
   const workers = workerCountOf(flags)
   const port = assignedPort()
-  if (port !== undefined) return work(invocation, { host: endpoint.host, port })
+  if (port !== undefined) {
+    // The supervisor takes its share too.
+    shareMemoryAmong(workers + 1)
+    return work(invocation, { host: endpoint.host, port })
+  }
 
   const log = createLog(flags)
   const onStart = (start: Start) => {

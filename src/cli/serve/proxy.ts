@@ -1,9 +1,11 @@
 import { type IncomingHttpHeaders, METHODS, STATUS_CODES } from 'node:http'
 import { Http2ServerRequest } from 'node:http2'
+import type { Readable } from 'node:stream'
 import type { FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify'
 import { encodeUrlPath, splitUrl } from '../../http/url.js'
 import { toMilliseconds } from '../../options/duration.js'
 import { loadPeer } from '../../support/peers.js'
+import { hasClientLeft } from '../../support/response-end.js'
 import { codeOf } from '../../support/system-errors.js'
 import type { Flags } from '../arguments.js'
 import { reasonOf } from '../reason.js'
@@ -25,6 +27,8 @@ const FORWARDED_METHODS = METHODS.filter((method) => method !== 'CONNECT')
 const HOP_BY_HOP =
   /^(?::|proxy-|(?:connection|keep-alive|te|trailer|transfer-encoding|upgrade|expect)$)/
 const FROM_PROXIES = /^(?:forwarded|x-forwarded-.*|x-real-ip)$/
+/** For the request's line, as in nginx. */
+const CLIENT_LEFT = 499
 const TIMEOUTS = ['ETIMEDOUT', 'UND_ERR_HEADERS_TIMEOUT', 'UND_ERR_CONNECT_TIMEOUT']
 
 export function backendsOf({ proxy = [] }: Flags): Backend[] {
@@ -51,8 +55,9 @@ function parseBackend(pair: string): Backend {
   return { path, origin, base: ownPath ? pathname.replace(/\/$/, '') : encodeUrlPath(path) }
 }
 
-export function isProxied(request: FastifyRequest): boolean {
-  return 'backend' in request.routeOptions.config
+/** The one that a request is forwarded to. */
+export function backendOf(request: FastifyRequest): Backend | undefined {
+  return (request.routeOptions.config as { backend?: Backend }).backend
 }
 
 /** `stem` is the path of the files, which no back end may cover. */
@@ -116,7 +121,8 @@ function forwarder(backend: Backend, timeout: number, flags: Flags, warn: (text:
   const fail = (reply: FastifyReply, cause: unknown) => {
     const isSlow = TIMEOUTS.includes(codeOf(cause))
     const reason = isSlow ? 'it took too long' : reasonOf(cause) || codeOf(cause)
-    if (!reply.raw.destroyed) warn(`No answer from the back end ${backend.origin}: ${reason}`)
+    if (hasClientLeft(reply.request.raw, reply.raw)) return
+    warn(`No answer from the back end ${backend.origin}: ${reason}`)
     refuse(reply, isSlow ? 504 : 502, 'The back end did not answer')
   }
 
@@ -142,8 +148,7 @@ function forwarder(backend: Backend, timeout: number, flags: Flags, warn: (text:
       }
       request.body ??= raw
     }
-    // Fastify holds the headers back until the first chunk, which an event stream may be long in sending.
-    reply.raw.once('pipe', () => reply.raw.flushHeaders())
+    relayBreaks(request, reply)
     return reply.from(path, {
       rewriteRequestHeaders,
       rewriteHeaders,
@@ -152,6 +157,19 @@ function forwarder(backend: Backend, timeout: number, flags: Flags, warn: (text:
       onError: (_: unknown, { error }: { error: Error }) => fail(reply, error.cause ?? error),
     })
   }
+}
+
+/** Has each side see a body that breaks off as broken. HTTP/2 would end it as if it were whole. */
+function relayBreaks({ raw, body }: FastifyRequest, reply: FastifyReply): void {
+  if (body && raw instanceof Http2ServerRequest) {
+    raw.on('error', () => {}).once('aborted', () => raw.destroy(new Error('The client left')))
+  }
+  reply.raw.once('pipe', (answer: Readable) => {
+    answer.prependOnceListener('error', (error) => reply.raw.destroy(error))
+    // Fastify would wait for the first chunk, which an event stream may be long in sending.
+    reply.raw.flushHeaders()
+  })
+  reply.raw.prependOnceListener('close', () => reply.raw.headersSent || reply.code(CLIENT_LEFT))
 }
 
 function hasBody({ raw, headers }: FastifyRequest): boolean {
