@@ -6,6 +6,14 @@ export const APPS = [
   { name: 'nc-lib-gui@0.301.3', out: 'lib/dist', hashed: /^\/_nuxt\/(?!builds\/latest)/ },
   { name: '@bull-board/ui@9.10.2', out: 'dist', hashed: /^\/static\/(js|css)\// },
   { name: 'flowise-ui@3.1.4', out: 'build', hashed: /^\/assets\// },
+  { name: '@actual-app/web@26.9.0', out: 'build', hashed: /^\/(static\/|kcab\/|workbox-)/ },
+  {
+    name: 'homebridge-config-ui-x@5.28.0',
+    out: 'public',
+    hashed: /^\/(chunk-|main-|polyfills-|styles-|media\/)|\/vs\/(assets\/|(?!loader|nls)[^/]+$)/,
+  },
+  { name: 'zigbee2mqtt-windfront@2.15.0', out: 'dist', hashed: /\/assets\// },
+  { name: '@rsdoctor/client@2.0.2', out: 'dist', hashed: /^\/resource\// },
 ]
 
 /** Apps that the rules were not adjusted to. One that they are adjusted to moves to `APPS`. */

@@ -61,6 +61,15 @@ const next = (name, flags) => ({
   fixed: /^(?!\/_next\/).*\.txt$/,
 })
 
+const scriptOnly = (name, packages, files, command) => ({
+  name,
+  packages,
+  files: { ...sources(''), ...publicFiles('public', ''), 'index.html': entryPage, ...files },
+  command,
+  copiesPublic: false,
+  out: 'dist',
+})
+
 export const PROJECTS = [
   vite('vite', 8, ''),
   vite('vite-manifest', 8, '--manifest --sourcemap'),
@@ -250,19 +259,6 @@ export const PROJECTS = [
     copiesPublic: false,
     out: 'dist',
   },
-]
-
-const scriptOnly = (name, packages, files, command) => ({
-  name,
-  packages,
-  files: { ...sources(''), ...publicFiles('public', ''), 'index.html': entryPage, ...files },
-  command,
-  copiesPublic: false,
-  out: 'dist',
-})
-
-/** Tools that the rules were not adjusted to. One that they are adjusted to moves to `PROJECTS`. */
-export const HELD_OUT_PROJECTS = [
   {
     name: 'rsbuild',
     packages: ['@rsbuild/core@2'],
@@ -303,6 +299,34 @@ export const HELD_OUT_PROJECTS = [
       'farm.config.js': `export default { publicDir: 'none', compilation: { presetEnv: false, output: { assetsFilename: '[resourceName].[contentHash].[ext]' } } }`,
     },
     'farm build',
+  ),
+]
+
+/** Tools that the rules were not adjusted to. One that they are adjusted to moves to `PROJECTS`. */
+export const HELD_OUT_PROJECTS = [
+  scriptOnly(
+    'rolldown',
+    ['rolldown@1'],
+    {
+      'rolldown.config.js': `export default { input: 'src/app.js',
+        moduleTypes: { '.png': 'asset', '.gif': 'asset', '.woff2': 'asset', '.css': 'asset' },
+        output: { dir: 'dist', entryFileNames: '[name]-[hash].js' } }`,
+    },
+    'rolldown --config',
+  ),
+  scriptOnly(
+    'rspack',
+    ['@rspack/core@2', '@rspack/cli@2'],
+    {
+      'rspack.config.js': `import { rspack } from '@rspack/core'
+        export default { mode: 'production', entry: './src/app.js',
+          output: { filename: '[name].[contenthash].js' }, plugins: [new rspack.HtmlRspackPlugin()],
+          module: { rules: [
+            { test: /\\.css$/, type: 'css' },
+            { test: /\\.(png|gif|woff2)$/, type: 'asset/resource' },
+          ] } }`,
+    },
+    'rspack build',
   ),
 ]
 

@@ -222,6 +222,15 @@ describe('a survey', () => {
       }),
       ...empty(words('/js/UVsDebug.js /js/UVsDebug.css /js/QR8bitByte.js')),
     },
+    'takes a hash with a counter or a short suffix, and a script of another alphabet': {
+      '/index.html': 'main-5XKQW2ZL.js index.3f2a9c1b.js',
+      '+/main-5XKQW2ZL.js': 'chunk-Bx7aQp1d.js chunk-kQzXwPvb.js',
+      '+/b/index.3f2a9c1b.js': '/img/a.9c1b3f2a-5c959c.gif /img/b.20240101-123456.jpg',
+      ...empty(
+        words(`+/chunk-Bx7aQp1d.js +/chunk-kQzXwPvb.js +/chunk-B_lQ-AgM2.js /font-Semibold2.ttf
+        +/img/a.9c1b3f2a-5c959c.gif /img/b.20240101-123456.jpg`),
+      ),
+    },
     'ignores broken manifests': {
       ...build,
       '/.vite/manifest.json': '{',
@@ -255,7 +264,7 @@ describe('what is worth keeping', () => {
     'every name with the shape of a hash in a build, and no upload': [
       { '/index.html': 'index-DiwrgTda.js', '/assets/index-DiwrgTda.js': 'font-Semibold.woff2' },
       `/assets/page27-7TRNUIE5.js /assets/page27-7TRNUIE5.js.map /assets/a-deadbeef.css
-        /assets/img/logo-DarkMode.svg /media/font-Semibold.woff2`,
+        /assets/img/logo-DarkMode.svg /media/font-Semibold.woff2 /workbox-2fbc6a65.js`,
       '/assets/logo.svg /uploads/me-kQzXwPvb.png /user-settings.js',
     ],
     'an entry whose hash reads as words': [

@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto'
+import { isPage } from '../../http/media-types.js'
 import { endOfTurn } from '../../support/clock.js'
 import { forEachInLanes } from '../../support/tasks.js'
-import { folderOf, type Hash, isCode, isPage, isRandom, nameOf, parentOf } from './names.js'
+import { folderOf, type Hash, isCode, isRandom, isUsual, nameOf, parentOf } from './names.js'
 
 export interface Site {
   /** Every served file below the root, with a leading slash. */
@@ -55,13 +56,11 @@ export async function gatherEvidence(files: Candidate[], site: Site): Promise<vo
   const byWord = new Map<string, Candidate[]>()
   await eachInTurns(files, (file) => {
     for (const { before, text } of file.hashes) {
-      // A hash is written alone, or with the letters and dashes before it: `About-Bx7aQp1d`.
-      for (const word of [
-        text,
-        `${nameOf(before)
-          .split(/[^\w-]/)
-          .pop()}${text}`,
-      ]) {
+      // A hash is written alone, or with the letters and dashes around it: `About-Bx7aQp1d`.
+      const start = nameOf(before)
+        .split(/[^\w-]/)
+        .pop()
+      for (const word of [text, `${start}${file.path.slice(before.length).split(/[^\w-]/)[0]}`]) {
         if (!byWord.get(word)?.push(file)) byWord.set(word, [file])
       }
     }
@@ -114,11 +113,13 @@ export async function gatherEvidence(files: Candidate[], site: Site): Promise<vo
     const own = bundle.own as Hash
     bundle.isDigest = createHash('sha256').update(bytes).digest('base64url').startsWith(own.text)
     for (const file of named) {
-      const hash = file.hashes.find(({ alphabet }) => alphabet === own.alphabet)
+      const hash = file.hashes.find(
+        ({ alphabet }) => alphabet === own.alphabet || isCode(file.path),
+      )
       // A bundle may name its own hash, in the name of its source map.
-      if (!hash || hash.text === own.text) continue
+      if (!hash || file.own?.text === own.text) continue
       file.inBundle = true
-      if (isRandom(hash)) bundle.namesAnother = true
+      if (isRandom(hash) && (isUsual(hash) || hash.size === own.size)) bundle.namesAnother = true
     }
   })
 }

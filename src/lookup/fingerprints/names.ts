@@ -7,6 +7,8 @@ export { isPage }
 export interface Hash {
   before: string
   text: string
+  /** Its length, without the digit that Rollup adds where two names would be the same. */
+  size: number
   alphabet: Alphabet
   randomness: Randomness
   /** Whether only a tool writes a name of this form in this place. */
@@ -25,10 +27,10 @@ const BUILT_TYPE =
 
 /** What a hash looks like at the end of a stem. The likeliest reading comes first. */
 const SHAPES: [Alphabet, RegExp][] = [
-  ['hex', /(?<=^|[._~-])[\da-f]{7,128}$/],
+  ['hex', /(?<=^|[._~-])[\da-f]{7,128}(?=(?:[-_][\da-z]{1,6})?$)/],
   ['base32', /(?<=^|[.-])[A-Z2-7]{8}$/],
   ['base36', /(?<=^|[.-])[\da-z]{8}$/],
-  ['base64', /(?<=^|[.-])[\w-]{8}$/],
+  ['base64', /(?<=^|[.-])[\w-]{8}[2-9]?$/],
   ['base64', /(?<=^|[.-])[\w-]{10}$/],
   ['base64', /(?<=^|[.-])(?:\w{9,22}|[\w-]{12}|[\w-]{16})$/],
 ]
@@ -66,8 +68,8 @@ export const isRandom = (hash: Hash) => hash.randomness === 'random'
 export const isUnlikeWords = (hash: Hash) => hash.randomness !== 'words'
 
 /** Whether it has a form that bundlers write by default. `XMLUtils.js`, which is all hash, has not. */
-export const isUsual = ({ before, text, alphabet }: Hash) =>
-  alphabet === 'hex' ? text.length > 7 : text.length === 8 && !before.endsWith('/')
+export const isUsual = ({ before, size, alphabet }: Hash) =>
+  alphabet === 'hex' ? size > 7 : size === 8 && !before.endsWith('/')
 
 /** Every part of `path` that has the shape and the place of a hash. */
 export function readingsOf(path: string): Hash[] {
@@ -79,7 +81,9 @@ export function readingsOf(path: string): Hash[] {
     const match = original.includes(mark) && shape.exec(original)
     if (!match) continue
     const [before, text] = [path.slice(0, match.index), match[0]]
-    return [{ before, text, alphabet: 'hex', randomness: 'random', isSigned: true }]
+    return [
+      { before, text, size: text.length, alphabet: 'hex', randomness: 'random', isSigned: true },
+    ]
   }
 
   const hashes: Hash[] = []
@@ -91,7 +95,8 @@ export function readingsOf(path: string): Hash[] {
       const match = shape.exec(stem)
       if (!match) continue
       const [before, text] = [path.slice(0, nameAt + match.index), match[0]]
-      const hash = { before, text, alphabet, randomness: randomnessOf(text, alphabet) }
+      const size = alphabet === 'base64' && /^.{8}[2-9]$/.test(text) ? 8 : text.length
+      const hash = { before, text, size, alphabet, randomness: randomnessOf(text, alphabet) }
       // Most names have some unusual reading. Only a short hash passes for words by chance.
       const mayBeChance = text.length <= 10 && (/[A-Z]/.test(text) || inToolFolder(path))
       if (isUsual(hash) || isUnlikeWords(hash) || mayBeChance) hashes.push(hash)
@@ -106,7 +111,7 @@ export const mayBeFingerprinted = (path: string) => readingsOf(path).length > 0
 /** Whether the name alone suggests a hashed file, such as a missing one of another build. */
 export function looksFingerprinted(path: string): boolean {
   const suggests = (hash: Hash) =>
-    (isRandom(hash) || (isUnlikeWords(hash) && hash.text.length === 8)) &&
+    (isRandom(hash) || (isUnlikeWords(hash) && hash.size === 8)) &&
     (isUsual(hash) || isEntry(hash) || inToolFolder(path))
   return readingsOf(path).some(suggests) && BUILT_TYPE.test(originalOf(path))
 }
@@ -114,9 +119,8 @@ export function looksFingerprinted(path: string): boolean {
 /** The same for a script or style sheet whose hash reads as words. A wrong yes is only a plain 404. */
 export function looksLikeBundle(path: string): boolean {
   const isInPlace = inUsualFolder(path) || inToolFolder(path)
-  const suggests = (hash: Hash) =>
-    isUsual(hash) && (isInPlace || isEntry(hash) || !isPlainWords(hash))
-  return isCode(originalOf(path)) && readingsOf(path).some(suggests)
+  const suggests = (hash: Hash) => isInPlace || isEntry(hash) || !isPlainWords(hash)
+  return isCode(originalOf(path)) && readingsOf(path).filter(isUsual).some(suggests)
 }
 
 /** The path around its hash: `before + '*' + after` matches the file's other versions. */

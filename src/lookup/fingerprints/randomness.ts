@@ -16,6 +16,8 @@ const DATE =
   /^(?:19\d\d|20[0-3]\d)[0-3]\d\d|^\d{0,4}(?:feb|dec)\d{2,6}$|^(?:\d+|[a-f]+)(?:19\d\d|20[0-3]\d)$/
 /** A serial number, a version or a pixel density. */
 const NUMBERED = /\d{4}|[vV][1-4]$|[23]x$/
+/** Letters and three digits or more, which take turns as those of a size do not. */
+const INTERLEAVED = /^(?=(?:.*\d){3}).*(?:[a-z]\d+[a-z]|\d[a-z]{2,}\d)/
 const ENDS_IN_YEAR = /(?:19\d\d|20[0-3]\d)$/
 
 /** Roughly how many bits of surprise each choice holds in a name that a person wrote. */
@@ -80,7 +82,9 @@ export function randomnessOf(text: string, alphabet: Alphabet): Randomness {
     return /[a-f]/.test(text) ? 'random' : 'doubtful'
   }
   const bits = bitsOf(text) - (text.length - 8) * BITS_PER_FURTHER_CHARACTER
-  if (bits <= LIMITS[alphabet].words || ENDS_IN_YEAR.test(text)) return 'words'
+  if (ENDS_IN_YEAR.test(text)) return 'words'
+  if (bits <= LIMITS[alphabet].words)
+    return alphabet === 'base36' && INTERLEAVED.test(text) ? 'doubtful' : 'words'
   // Nearly every hash has a capital, or in base 36 a digit. Most names have neither.
   if (!(alphabet === 'base36' ? /\d/ : /[A-Z]/).test(text)) {
     return bits <= MOST_BITS_IN_LOWER_CASE ? 'words' : 'doubtful'

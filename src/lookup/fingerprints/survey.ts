@@ -21,7 +21,7 @@ const ENOUGH = 2
 /** So many bundles of one style in one folder are a sign too. */
 const CROWD = 4
 
-const formOf = ({ alphabet, text }: Hash) => `${alphabet} ${text.length}`
+const formOf = ({ alphabet, size }: Hash) => `${alphabet} ${size}`
 /** The hashes that one tool writes to one folder have one style. */
 const styleOf = (hash: Hash) => `${folderOf(hash.before)} ${hash.before.at(-1)} ${formOf(hash)}`
 /** Folders side by side, such as `js/` and `css/`, hold one build if their hashes have one form. */
@@ -61,7 +61,7 @@ function signsOf(file: Candidate, own: Hash): number {
   if (!isRandom(own)) return 0
   if (file.namesAnother) return ENOUGH
   if (!file.inPage && !file.inBundle && !names.inUsualFolder(file.path)) return 0
-  return isEntry(own) || (own.alphabet === 'hex' && own.text.length >= 16) ? ENOUGH : 1
+  return isEntry(own) || (own.alphabet === 'hex' && own.size >= 16) ? ENOUGH : 1
 }
 
 /** Judges the folders: which hold a build's files, in which styles, and which a manifest describes. */
@@ -104,18 +104,18 @@ function verdictOn(file: Candidate, builds: Awaited<ReturnType<typeof findBuilds
   const { path, hashes, own } = file
   if (own?.isSigned) return SIGNED
   const fitting = hashes.filter((hash) => builds.styles.has(styleOf(hash)))
-  const usual = builds.folders.size > 0 ? hashes.filter(isUsual) : []
   if (file.inManifest && hashes.some(isRandom)) return LISTED
   if (file.inManifest) return fitting.every(names.isPlainWords) ? DOUBTFUL : LISTED
   const isLoaded = file.inBundle || (file.inPage && isCode(path))
-  const isOdd = isLoaded && own && isUsual(own)
-  if (fitting.length + usual.length === 0) return isOdd ? LONE : NO_BUNDLER
+  const isOdd = own !== undefined && isUsual(own)
+  if (builds.folders.size === 0) return isLoaded && isOdd ? LONE : NO_BUNDLER
+  if (!own && fitting.length === 0 && !hashes.some(isUsual)) return NO_BUNDLER
   // A manifest leaves out little but workers, so what it does not list was probably copied in.
   if (builds.listed.has(folderOf(path)) && !isCode(path)) return UNLISTED
   if (fitting.some((hash) => isRandom(hash) || isVouchedFor(file, hash))) return IN_BUILD
-  if (file.inBundle && usual.some(isRandom)) return NAMED
+  if (file.inBundle && hashes.filter(isUsual).some(isRandom)) return NAMED
   const isNear = builds.folders.has(folderOf(path)) || /\/(?:assets|static\/media)\//.test(path)
-  return isNear || isLoaded ? DOUBTFUL : NO_BUNDLER
+  return isNear || isLoaded || (isOdd && isCode(path)) ? DOUBTFUL : NO_BUNDLER
 }
 
 /** Whether a hash in a build's style is one, though it is all digits or close to words. */
