@@ -17,4 +17,13 @@ export const APPS = [
 ]
 
 /** Apps that the rules were not adjusted to. One that they are adjusted to moves to `APPS`. */
-export const HELD_OUT_APPS = []
+export const HELD_OUT_APPS = [
+  {
+    name: '@vendure/admin-ui-plugin@3.7.3',
+    out: 'lib/admin-ui/browser',
+    hashed: /^\/(media\/|[^/]+\.(js|css|map)$)/,
+  },
+  { name: 'iobroker.admin@8.0.17', out: 'adminWww', hashed: /^\/assets\// },
+  { name: '@eslint/config-inspector@3.5.0', out: 'dist/public', hashed: /^\/(fonts\/|_nuxt\/(?!builds\/latest))/ },
+  { name: '@ionic/core@9.0.5', out: 'dist/ionic', hashed: /^\/p-/ },
+]

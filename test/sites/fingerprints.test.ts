@@ -275,11 +275,11 @@ describe('what is worth keeping', () => {
     'a bundle that is alone': [
       { '/index.html': 'app-5XKQW2ZL.js' },
       '/app-5XKQW2ZL.js',
-      '/a-kQzXwPvb.js',
+      '/a-kQzXwPvb.png',
     ],
-    "words in a framework's folder": [
+    "words in a framework's folder, and the fonts beside it": [
       {},
-      '/_nuxt/Settings.js /_nuxt/abcdefgh.js',
+      '/_nuxt/Settings.js /_nuxt/abcdefgh.js /fonts/inter-29ede7bd.woff2',
       '/_nuxt/builds/latest.json',
     ],
     'nothing of a site that is written by hand': [

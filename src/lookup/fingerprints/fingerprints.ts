@@ -86,9 +86,8 @@ export class Fingerprints {
 
   /** For a file that is not there, of which only the name can tell. */
   looksLikeOne(path: string): boolean {
-    const { test } = this.#parts
-    if (test === true) return names.looksFingerprinted(path) || names.looksLikeBundle(path)
-    return posix.extname(path) !== '' && !isPage(path) && test(path)
+    if (this.#parts.test !== true) return posix.extname(path) !== '' && this.mayHaveHad(path)
+    return names.looksFingerprinted(path) || names.looksLikeBundle(path)
   }
 
   /** Whether another release may have had a fingerprinted file of this name. */

@@ -44,26 +44,22 @@ const BITS_PER_FURTHER_CHARACTER = 6.5
 const MOST_BITS_IN_LOWER_CASE = 48
 
 const sum = (numbers: number[]) => numbers.reduce((total, each) => total + each, 0)
-
 const bitsOfLetter = (letter: string) =>
   'jkqxyz'.includes(letter) ? BITS.rareLetter : BITS.commonLetter
 
-function bitsOfWord(word: string): number {
-  let bits = bitsOfLetter(word.charAt(0))
-  for (let at = 1; at < word.length; at++) {
-    const followers = FOLLOWERS[word.charCodeAt(at - 1) - 'a'.charCodeAt(0)]
-    bits += followers?.includes(word.charAt(at)) ? BITS.commonFollower : BITS.rareFollower
-  }
-  return bits
+function bitsInWord(letter: string, at: number, word: string[]): number {
+  const followers = FOLLOWERS[(word[at - 1]?.charCodeAt(0) ?? 0) - 'a'.charCodeAt(0)]
+  if (!followers) return bitsOfLetter(letter)
+  return followers.includes(letter) ? BITS.commonFollower : BITS.rareFollower
 }
 
 function bitsOfPiece(piece: string): number {
   if (piece === '-' || piece === '_') return BITS.separator
   if (/\d/.test(piece)) return BITS.piece + piece.length * BITS.digit
-  const letters = piece.toLowerCase()
+  const letters = [...piece.toLowerCase()]
   const mayBeAbbreviation = piece.length <= LONGEST_ABBREVIATION && !/[a-z]/.test(piece)
-  const spelledOut = mayBeAbbreviation ? sum([...letters].map(bitsOfLetter)) : Infinity
-  return BITS.piece + Math.min(bitsOfWord(letters), spelledOut)
+  const spelledOut = mayBeAbbreviation ? sum(letters.map(bitsOfLetter)) : Infinity
+  return BITS.piece + Math.min(sum(letters.map(bitsInWord)), spelledOut)
 }
 
 const bitsOf = (text: string) =>
@@ -86,9 +82,8 @@ export function randomnessOf(text: string, alphabet: Alphabet): Randomness {
   if (bits <= LIMITS[alphabet].words)
     return alphabet === 'base36' && INTERLEAVED.test(text) ? 'doubtful' : 'words'
   // Nearly every hash has a capital, or in base 36 a digit. Most names have neither.
-  if (!(alphabet === 'base36' ? /\d/ : /[A-Z]/).test(text)) {
-    return bits <= MOST_BITS_IN_LOWER_CASE ? 'words' : 'doubtful'
-  }
+  const isLowerCase = !(alphabet === 'base36' ? /\d/ : /[A-Z]/).test(text)
+  if (isLowerCase) return bits <= MOST_BITS_IN_LOWER_CASE ? 'words' : 'doubtful'
   if (NUMBERED.test(text)) return 'doubtful'
   // Three in four of Vite's hashes start with one of these letters.
   const bonus = alphabet === 'base64' && /^[BCD]/.test(text) ? BITS.usualStart : 0

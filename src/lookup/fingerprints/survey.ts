@@ -20,6 +20,7 @@ const NO_BUNDLER = no('nothing shows that a bundler wrote it')
 const ENOUGH = 2
 /** So many bundles of one style in one folder are a sign too. */
 const CROWD = 4
+const RARELY_UPLOADED = /\.(?:m?js|css|wasm|woff2?|[ot]tf)$/
 
 const formOf = ({ alphabet, size }: Hash) => `${alphabet} ${size}`
 /** The hashes that one tool writes to one folder have one style. */
@@ -107,15 +108,15 @@ function verdictOn(file: Candidate, builds: Awaited<ReturnType<typeof findBuilds
   if (file.inManifest && hashes.some(isRandom)) return LISTED
   if (file.inManifest) return fitting.every(names.isPlainWords) ? DOUBTFUL : LISTED
   const isLoaded = file.inBundle || (file.inPage && isCode(path))
-  const isOdd = own !== undefined && isUsual(own)
-  if (builds.folders.size === 0) return isLoaded && isOdd ? LONE : NO_BUNDLER
+  const isOdd = own && isUsual(own) && (isLoaded || (isRandom(own) && RARELY_UPLOADED.test(path)))
+  if (builds.folders.size === 0) return isOdd ? LONE : NO_BUNDLER
   if (!own && fitting.length === 0 && !hashes.some(isUsual)) return NO_BUNDLER
   // A manifest leaves out little but workers, so what it does not list was probably copied in.
   if (builds.listed.has(folderOf(path)) && !isCode(path)) return UNLISTED
   if (fitting.some((hash) => isRandom(hash) || isVouchedFor(file, hash))) return IN_BUILD
   if (file.inBundle && hashes.filter(isUsual).some(isRandom)) return NAMED
   const isNear = builds.folders.has(folderOf(path)) || /\/(?:assets|static\/media)\//.test(path)
-  return isNear || isLoaded || (isOdd && isCode(path)) ? DOUBTFUL : NO_BUNDLER
+  return isNear || isLoaded || isOdd ? DOUBTFUL : NO_BUNDLER
 }
 
 /** Whether a hash in a build's style is one, though it is all digits or close to words. */
