@@ -18,7 +18,7 @@ const { values: flags } = parseArgs({
   options: {
     // A folder that is kept, so that the next run need not install and build again.
     workspace: { type: 'string' },
-    // Any of: held-out, apps, vite, packages, tools.
+    // The part `tools` builds with every framework, and is slow.
     parts: { type: 'string', default: 'held-out,apps,vite,packages' },
     projects: { type: 'string', default: '' },
     // Rewrites the samples that the tests use, in the part `tools`.

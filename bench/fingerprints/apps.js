@@ -1,5 +1,5 @@
 // Built apps that npm packages ship. `hashed` is model-labelled, from where each app's bundler
-// writes its output and from a listing of the files, without running our rules.
+// writes its output and from a listing of the files, before our rules are run on it.
 export const APPS = [
   { name: 'n8n-editor-ui@2.40.3', out: 'dist', hashed: /^\/assets\/[^/]+$/ },
   { name: '@directus/app@17.1.1', out: 'dist', hashed: /^\/assets\// },
@@ -24,6 +24,10 @@ export const HELD_OUT_APPS = [
     hashed: /^\/(media\/|[^/]+\.(js|css|map)$)/,
   },
   { name: 'iobroker.admin@8.0.17', out: 'adminWww', hashed: /^\/assets\// },
-  { name: '@eslint/config-inspector@3.5.0', out: 'dist/public', hashed: /^\/(fonts\/|_nuxt\/(?!builds\/latest))/ },
+  {
+    name: '@eslint/config-inspector@3.5.0',
+    out: 'dist/public',
+    hashed: /^\/(fonts\/|_nuxt\/(?!builds\/latest))/,
+  },
   { name: '@ionic/core@9.0.5', out: 'dist/ionic', hashed: /^\/p-/ },
 ]

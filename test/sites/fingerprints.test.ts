@@ -231,6 +231,11 @@ describe('a survey', () => {
         +/img/a.9c1b3f2a-5c959c.gif /img/b.20240101-123456.jpg`),
       ),
     },
+    "takes Bun's lower-case hashes, but no sizes or words beside them": {
+      '/index.html': 'index-x7kq2m9z.js',
+      '+/index-x7kq2m9z.js': 'Team-3safb627.js a-ad9840sk.png hero-1200x630.png user-settings.js',
+      ...empty(words('+/Team-3safb627.js +/a-ad9840sk.png /hero-1200x630.png /user-settings.js')),
+    },
     'ignores broken manifests': {
       ...build,
       '/.vite/manifest.json': '{',
@@ -253,7 +258,8 @@ describe('a survey', () => {
         read.files++
         read.bytes += bytes
       })
-      assert.ok(read.files <= 560 && read.bytes <= 28 * 2 ** 20, JSON.stringify(read))
+      // Reads that are under way when a budget runs out still finish.
+      assert.ok(read.files <= 560 && read.bytes <= 64 * 2 ** 20, JSON.stringify(read))
     })
   }
 })

@@ -78,6 +78,12 @@ for (const { name, base, start } of mounts) {
       })
     }
 
+    test('a page that is written by hand makes no odd name immutable', async (t) => {
+      const names = 'style-12feb2024.css assets/menu-Xk3Fq9Zw.js'
+      const site = await start(t, { ...named(names), 'index.html': names }, { preset: 'site' })
+      await site.policies({ '/style-12feb2024.css': PLAIN, '/assets/menu-Xk3Fq9Zw.js': PLAIN })
+    })
+
     test('an option that is given wins over the preset', async (t) => {
       const files = { ...BUILD, ...named('about.html 404.html _redirects') }
       const off = { fingerprints: false, cleanUrls: false, notFound: false, wellKnown: false }
@@ -157,6 +163,15 @@ test('a build that arrives while the server runs is recognised', async (t) => {
   const site = await mounts[0].start(t, BUILD, { preset: 'spa' })
   writeFileSync(join(site.root, 'assets/Cart-kQzXwPvb.js'), 'cart')
   await until(async () => (await site.policy('/assets/Cart-kQzXwPvb.js')) === FOREVER)
+})
+
+test('a chunk whose hash reads as words outlives a deploy, and is revalidated', async (t) => {
+  const [chunk, options] = ['/assets/page27-7TRNUIE5.js', { preset: 'spa', releases: makeSite(t) }]
+  await mounts[0].start(t, { ...BUILD, [chunk]: 'page 27' }, options)
+  const next = await mounts[0].start(t, BUILD, options)
+  await until(async () => (await next.get(chunk)).status === 200)
+  await next.answers({ [chunk]: '200 page 27' })
+  await next.policies({ [chunk]: PLAIN })
 })
 
 test('a forced catch-all still wins over a hashed file that is there', async (t) => {
