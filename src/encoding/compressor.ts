@@ -10,42 +10,67 @@ import { runInBackground, runUrgently } from './queue.js'
 // What Redis holds for bytes that are not worth compressing.
 const NOT_WORTHWHILE = Buffer.alloc(0)
 
+/** A request that waits for a compression. */
+interface Waiter {
+  readonly hasClientLeft: boolean
+}
+
 /** Makes each encoding of a cached asset once: quickly at first, then at the best level. */
 export class Compressor {
   compressions = 0
   readonly #cache: AssetCache
   readonly #redis: RedisTier | undefined
+  readonly #isCacheOn: boolean
+  readonly #waiters = new WeakMap<Promise<unknown>, Waiter[]>()
 
-  constructor(cache: AssetCache, redis: RedisTier | undefined) {
+  constructor(cache: AssetCache, redis: RedisTier | undefined, isCacheOn: boolean) {
     this.#cache = cache
     this.#redis = redis
+    this.#isCacheOn = isCacheOn
   }
 
-  /** `bytes` are the asset's own. Null means that they are best sent as they are. */
+  /** Whether `variantOf` serves this asset. Any other is compressed on its way out. */
+  keeps(asset: Asset): boolean {
+    return this.#isCacheOn && Buffer.isBuffer(asset.body) && !asset.isPrivate
+  }
+
+  /** Null means that the bytes are best sent as they are, or that all who waited have left. */
   variantOf(
     asset: Asset,
-    bytes: Buffer,
     encoding: Encoding,
-    budget: WaitBudget,
+    budget: WaitBudget | undefined,
+    waiter: Waiter,
   ): MaybePromise<Buffer | null> {
     asset.variants ??= {}
-    const { variants } = asset
+    const { variants, body } = asset
     const known = variants[encoding]
-    if (known !== undefined) return known
-    const made = this.#compress(asset, bytes, encoding, budget)
-    variants[encoding] = made
-    made.catch(() => {
+    if (known instanceof Promise) this.#waiters.get(known)?.push(waiter)
+    if (known !== undefined || !Buffer.isBuffer(body)) return known ?? null
+    const waiters = [waiter]
+    const forget = () => {
       variants[encoding] = undefined
-    })
+    }
+    const isWanted = () => waiters.some((each) => !each.hasClientLeft) || void forget()
+    const made = this.#compress(asset, body, encoding, budget, isWanted)
+    variants[encoding] = made
+    this.#waiters.set(made, waiters)
+    made.catch(forget)
     return made
   }
 
-  async #compress(asset: Asset, bytes: Buffer, encoding: Encoding, budget: WaitBudget) {
+  async #compress(
+    asset: Asset,
+    bytes: Buffer,
+    encoding: Encoding,
+    budget: WaitBudget | undefined,
+    isWanted: () => true | undefined,
+  ) {
     const key = keyOf(asset, encoding)
     const shared = await this.#redis?.get(key, budget)
     if (shared) return this.#keep(asset, encoding, shared.length > 0 ? shared : null)
 
-    const quick = await runUrgently(() => encode(bytes, encoding, 'quick'))
+    const quick = await runUrgently(async () => isWanted() && encode(bytes, encoding, 'quick'))
+    if (!quick) return null
     this.compressions++
     if (quick.length > bytes.length * WORTHWHILE_RATIO) {
       this.#redis?.set(key, NOT_WORTHWHILE)

@@ -1,6 +1,7 @@
 import type { IncomingHttpHeaders } from 'node:http'
 import { allowsRange, evaluateConditions, type Validators } from './conditions.js'
 import type { Headers } from './headers.js'
+import { chooseEncoding } from './negotiate.js'
 import { type Slice, selectRange } from './range.js'
 
 /** One encoding of one version of a file, with its final labels. What is unset is not sent. */
@@ -18,8 +19,38 @@ export interface Answer extends Slice {
   headers: Headers
 }
 
-/** Decides the status, the headers and which bytes to send. */
-export function answer(request: IncomingHttpHeaders, file: Representation): Answer {
+export interface Sendable {
+  /** The status of the whole representation. */
+  status: number
+  representation: Representation
+  /** Set if the app's own compression may encode the body. It gives the ETag for that case. */
+  tagIfEncoded?: ((encoding: string) => string | undefined) | undefined
+}
+
+const APP_ENCODINGS = ['br', 'zstd', 'gzip', 'deflate']
+const NO_CONDITIONS: IncomingHttpHeaders = {}
+
+/** Judges the request's conditions and range. They are passed over if their result is not `usable`. */
+export function decide(
+  { status, representation, tagIfEncoded }: Sendable,
+  { method, headers }: { method: string; headers: IncomingHttpHeaders },
+  usable?: (answer: Answer) => boolean,
+): Answer {
+  const held = tagIfEncoded && headers['if-none-match']
+  if (held) {
+    // A client that holds what the app encoded revalidates with that encoding's tag.
+    const etag = APP_ENCODINGS.filter((name) => chooseEncoding(headers['accept-encoding'], [name]))
+      .map(tagIfEncoded)
+      .find((tag) => tag && held.includes(tag))
+    if (etag) representation = { ...representation, etag }
+  }
+  // RFC 9110 13.2.1: a page sent with a status of the app's own is never a 304 or a 206.
+  const isConditional = status === 200 && (method === 'GET' || method === 'HEAD')
+  const result = answer(isConditional ? headers : NO_CONDITIONS, representation)
+  return usable?.(result) === false ? answer(NO_CONDITIONS, representation) : result
+}
+
+function answer(request: IncomingHttpHeaders, file: Representation): Answer {
   const stop = evaluateConditions(request, file)
   if (stop === 412) return { status: 412, headers: {}, start: 0, end: 0 }
 

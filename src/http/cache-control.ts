@@ -1,6 +1,7 @@
 const YEAR = 365 * 24 * 60 * 60 * 1000
 const PRIVATE = /\bprivate\b/i
 const NO_STORE = /\bno-store\b/i
+const CDN_HEADER = /cdn-cache-control$|^surrogate-control$/
 
 /** `maxAge` is in milliseconds, and counts up to a year as in @fastify/static. */
 export function cacheControlFor(maxAge: number, immutable: boolean): string {
@@ -10,23 +11,96 @@ export function cacheControlFor(maxAge: number, immutable: boolean): string {
 
 const FOREVER = cacheControlFor(Infinity, true)
 
-export function isPrivate(policy: string | undefined): boolean {
-  return policy !== undefined && PRIVATE.test(policy)
+/** One party's word on Cache-Control. No value means that the header is not to be sent. */
+export interface Policy {
+  by: string
+  value: string | undefined
+  /** Set if a CDN may not keep the answer, whatever its own headers say. */
+  barsCdn?: boolean
 }
 
-/** The policy for a URL whose bytes never change, unless the present one keeps them out of caches. */
-export function keptForever(policy = ''): string {
-  return PRIVATE.test(policy) || NO_STORE.test(policy) ? policy : FOREVER
+/** All that has a say in an answer's Cache-Control. */
+export interface PolicyFacts {
+  /** From `maxAge` and `immutable`. */
+  options?: string | undefined
+  /** What the source has stored with the file. */
+  stored?: string | undefined
+  /** What the app set on the reply beforehand. In the middleware it always wins over the options. */
+  app: string | undefined
+  appWins?: boolean
+  /** The name has a bundler's hash in it. */
+  isFingerprinted?: boolean
+  /** For a URL with a content hash of ours: whether that is the hash of these very bytes. */
+  isHashCurrent?: boolean | undefined
+  /** A page of a built site. Were it kept, it would ask for the files of a release that has gone. */
+  isPage?: boolean
+  /** Were it kept, it would hide the next release, or the missing file once that is there. */
+  isStandIn?: boolean
+  isPerUser?: boolean
+  isPrivateDelta?: boolean
+  /** What `headers`, `_headers`, each of `rules` and `setHeaders` have said, in that order. */
+  named?: Policy[]
+}
+
+/** Decides an answer's Cache-Control, and tells who had the last word. */
+export function cachePolicy(facts: PolicyFacts): Policy {
+  const { options, stored, app, isFingerprinted, isHashCurrent, isPage, isStandIn, isPerUser } =
+    facts
+  const policy: Policy = { by: 'maxAge', value: options, barsCdn: false }
+  const say = (by: string, value: string | undefined, barsCdn = false) => {
+    policy.by = by
+    policy.value = value
+    policy.barsCdn = barsCdn
+  }
+  const hear = (option: string) => {
+    for (const { by, value } of facts.named ?? []) if (by.startsWith(option)) say(by, value)
+  }
+
+  // As in @fastify/static, `maxAge` replaces a bare no-store. The policies that we choose do not.
+  const weChoose =
+    isFingerprinted || isPage || isStandIn || isPerUser || isHashCurrent !== undefined
+  const appWins = facts.appWins || !options || isPrivate(app) || (weChoose && isNoStore(app))
+  if (app && appWins) say('the app', app)
+  if (isPrivate(stored) || isNoStore(stored)) say('the source', noLaxerThan(policy.value, stored))
+  if (isFingerprinted) say('a hashed name', noLaxerThan(policy.value, FOREVER))
+  hear('headers')
+  if (isPage && policy.value) say('a page of a built site', revalidated(policy.value))
+  hear('_headers')
+  hear('rules')
+  if (isStandIn) say('a stand-in for a missing file', revalidated(policy.value), true)
+  else if (isHashCurrent) say('a hashed name', noLaxerThan(policy.value, FOREVER))
+  hear('setHeaders')
+  // No option can lift these, since a shared cache would then hand out the wrong bytes.
+  if (isHashCurrent === false) say('a stale hash', revalidated(policy.value), true)
+  if (isPerUser) say('a page for one user', revalidated(policy.value, true), true)
+  if (facts.isPrivateDelta) say('a delta', forBrowserAlone(policy.value), true)
+  return policy
+}
+
+/** Whether a CDN obeys this header in the place of Cache-Control. */
+export function isCdnPolicy(name: string): boolean {
+  return CDN_HEADER.test(name)
+}
+
+/** Whether a policy is safe on an error too. */
+export function keepsOutOfCaches(policy: string): boolean {
+  return /\b(?:private|no-store|no-cache)\b/i.test(policy)
+}
+
+const isPrivate = (policy = '') => PRIVATE.test(policy)
+const isNoStore = (policy = '') => NO_STORE.test(policy)
+
+function noLaxerThan(present: string | undefined, wanted: string | undefined) {
+  return isPrivate(present) || isNoStore(present) ? present : wanted
 }
 
 /** A policy that has caches ask before each use, and is no laxer than the present one. */
-export function revalidated(policy = '', isForOneUser = isPrivate(policy)): string {
-  const reuse = NO_STORE.test(policy) ? 'no-store' : 'no-cache'
+function revalidated(policy = '', isForOneUser = isPrivate(policy)): string {
+  const reuse = isNoStore(policy) ? 'no-store' : 'no-cache'
   return isForOneUser ? `private, ${reuse}` : reuse
 }
 
-/** The same policy for the browser alone. */
-export function keptPrivate(policy = ''): string {
+function forBrowserAlone(policy = ''): string {
   const directives = policy.split(',').map((each) => each.trim())
   const kept = directives.filter((each) => !/^(?:public|private|s-maxage=.*|)$/i.test(each))
   return ['private', ...kept].join(', ')

@@ -4,7 +4,7 @@ import { withVary } from '../http/vary.js'
 import type { CallbackArgs, PerRequest } from '../options/callbacks.js'
 import { errorPageFor } from '../pages/error-page.js'
 import { type Adapter, ANSWERED, type Encoders, type Response } from '../serve/adapter.js'
-import { HeaderJournal, type ReplyHead } from '../serve/header-journal.js'
+import { Head, type Reply } from '../serve/head.js'
 import { RequestRecord } from '../serve/record.js'
 import { hasClientLeft, whenOver } from '../support/response-end.js'
 import type { Warn } from '../support/warnings.js'
@@ -31,7 +31,7 @@ export class NodeAdapter implements Adapter {
   readonly request: NodeRequest
   readonly callbackArgs: CallbackArgs
   readonly record = new RequestRecord()
-  readonly journal: HeaderJournal
+  readonly head: Head
   readonly encoders: Encoders
   readonly keepsPresetHeaders = true
   readonly #res: ServerResponse
@@ -44,7 +44,7 @@ export class NodeAdapter implements Adapter {
     this.request = new NodeRequest(req)
     // The options' types for this entry point name Node's request and response.
     this.callbackArgs = [req, res] as unknown as CallbackArgs
-    this.journal = new HeaderJournal(new NodeHead(res))
+    this.head = new Head(asReply(res))
     this.encoders = { own: true, app: hasAppCompression(res), sniff: false }
     this.#res = res
     this.#next = next
@@ -58,6 +58,19 @@ export class NodeAdapter implements Adapter {
 
   get isTaken(): boolean {
     return this.#res.writableEnded || (this.#res.headersSent && !this.#cameLate)
+  }
+
+  get hasClientLeft(): boolean {
+    return hasClientLeft(this.request.raw, this.#res)
+  }
+
+  get hasTrailer(): boolean {
+    return this.#res.hasHeader('trailer')
+  }
+
+  /** As in serve-static, whatever is on the response counts. */
+  saysOfFile(): boolean {
+    return true
   }
 
   async ask(callback: PerRequest<unknown>): Promise<unknown> {
@@ -75,10 +88,15 @@ export class NodeAdapter implements Adapter {
     const res = this.#res
     const all = { ...headers, ...lateHeaders }
     if (encodeAs) Object.assign(all, { 'content-encoding': encodeAs, 'content-length': undefined })
-    else if (typeof body === 'string' && !all['content-encoding']) {
+    else if (typeof body === 'string' && !all['content-encoding'] && !this.hasTrailer) {
       all['content-length'] = Buffer.byteLength(body)
     }
-    this.journal.write(status, all)
+    // Node refuses to announce a trailer where no body can follow.
+    if (this.request.method === 'HEAD' && this.hasTrailer) res.removeHeader('trailer')
+    this.head.status = status
+    this.head.write(all)
+    // Otherwise Node gives a body that is written at once its length.
+    if ('content-length' in all && !all['content-length']) res.removeHeader('content-length')
     if (this.encoders.app && tagIfEncoded) retagWhenEncoded(res, tagIfEncoded)
     else if (this.encoders.app && status === 206) refuseCompression(this.request.raw)
     if (body === undefined || this.request.method === 'HEAD') res.end()
@@ -88,8 +106,9 @@ export class NodeAdapter implements Adapter {
   async passOn(headers: Headers, handler: PerRequest<unknown> | undefined): Promise<void> {
     if (this.isTaken) return
     if (this.#cameLate) return this.#giveUp(undefined, {})
-    this.journal.write(handler ? 404 : this.#res.statusCode, headers)
     if (!handler) return this.#giveUp(undefined, headers)
+    this.head.status = 404
+    this.head.write(headers)
     // Anything but an error or a body is what a handler happened to return, and is passed over.
     const result = await this.ask(handler)
     if (result instanceof Error) throw result
@@ -97,7 +116,7 @@ export class NodeAdapter implements Adapter {
   }
 
   fail(error: Error, headers: Headers = {}): void {
-    if (hasClientLeft(this.request.raw, this.#res)) return
+    if (this.hasClientLeft) return
     if (this.isTaken) this.#policy.warn(`Serving a file failed after the response began: ${error}`)
     else this.#giveUp(error, headers)
   }
@@ -114,16 +133,20 @@ export class NodeAdapter implements Adapter {
     const next = this.#next
     const { fallthrough, errorPages, warn } = this.#policy
     this.record.sent = undefined
-    // A tick later, so that what the app then throws is not taken for an error of ours.
-    if (next && fallthrough && (!error || isPathFault(error))) return void process.nextTick(next)
+    if (next && fallthrough && (!error || isPathFault(error))) {
+      // The next middleware may have the file, and a policy of its own for it.
+      if (headers.vary) res.setHeader('vary', headers.vary)
+      // A tick later, so that what the app then throws is not taken for an error of ours.
+      return void process.nextTick(next)
+    }
 
-    const status = error ? statusOf(error) : 404
+    const status = error ? statusOf(error, this.head.statusSetSince) : 404
     const page = errorPages && !res.headersSent && errorPageFor(this.request.headers, status)
     if (!res.headersSent) {
-      this.journal.restoreStatus()
-      this.journal.withdraw()
+      this.head.restoreStatus()
+      this.head.withdraw()
       const vary = withVary(headers.vary ?? res.getHeader('vary'), errorPages ? ['accept'] : [])
-      this.journal.write(res.statusCode, { ...headers, vary })
+      this.head.write({ ...headers, vary })
     }
     if (next && !page) {
       const fields = { status, statusCode: status, ...rangeOf(headers) }
@@ -133,7 +156,8 @@ export class NodeAdapter implements Adapter {
     if (res.headersSent) return void res.destroy(error)
     const plain = { 'content-type': 'text/plain; charset=utf-8' }
     const body = page ? page.body : (STATUS_CODES[status] ?? 'Error')
-    this.journal.write(status, page ? page.headers : plain)
+    this.head.status = status
+    this.head.write(page ? page.headers : plain)
     res.setHeader('content-length', Buffer.byteLength(body))
     res.end(this.request.method === 'HEAD' ? undefined : body)
   }
@@ -150,30 +174,11 @@ function withFields(error: Error, fields: object): Error {
   return error
 }
 
-class NodeHead implements ReplyHead {
-  readonly #res: ServerResponse
-
-  constructor(res: ServerResponse) {
-    this.#res = res
-  }
-
-  get statusCode(): number {
-    return this.#res.statusCode
-  }
-
-  set statusCode(status: number) {
-    this.#res.statusCode = status
-  }
-
-  getHeaders(): Headers {
-    return this.#res.getHeaders()
-  }
-
-  header(name: string, value: string | number | string[]): void {
-    this.#res.setHeader(name, value)
-  }
-
-  removeHeader(name: string): void {
-    this.#res.removeHeader(name)
+function asReply(res: ServerResponse): Reply {
+  return {
+    raw: res,
+    getHeaders: () => res.getHeaders(),
+    header: (name, value) => res.setHeader(name, value),
+    removeHeader: (name) => res.headersSent || res.removeHeader(name),
   }
 }

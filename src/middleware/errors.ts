@@ -16,7 +16,11 @@ export function notFoundError(): Error {
   return Object.assign(new Error('Not Found'), { code: 'ENOENT' })
 }
 
-export function statusOf(error: Error & { statusCode?: unknown; status?: unknown }): number {
-  const status = Number(error.statusCode ?? error.status)
+/** `set` is a status that the app put on the response before it failed. */
+export function statusOf(
+  error: Error & { statusCode?: unknown; status?: unknown },
+  set?: number,
+): number {
+  const status = Number(error.statusCode ?? error.status ?? set)
   return Number.isInteger(status) && status >= 400 && status <= 599 ? status : 500
 }

@@ -15,6 +15,10 @@ export interface Stat {
   contentType?: string
   /** Set if the stored bytes are encoded already. They are then sent as they are. */
   contentEncoding?: string
+  /** A policy that is stored with the file. It is kept if it says `private` or `no-store`. */
+  cacheControl?: string
+  /** Sent as it is, so that an attachment stays one. */
+  contentDisposition?: string
 }
 
 /** One version of a file that may be too large to read at once. */

@@ -22,7 +22,7 @@ export interface Demand {
   /** The URL path of the root, encoded and without a trailing slash. */
   base: string
   args?: CallbackArgs
-  budget?: WaitBudget
+  budget?: WaitBudget | undefined
 }
 
 export interface Order {

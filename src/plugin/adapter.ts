@@ -2,16 +2,17 @@ import { Readable } from 'node:stream'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Encoding } from '../http/encodings.js'
 import type { Headers } from '../http/headers.js'
+import { mergeVary } from '../http/vary.js'
 import type { CallbackArgs, PerRequest } from '../options/callbacks.js'
 import { type Adapter, ANSWERED, type Encoders, type Response } from '../serve/adapter.js'
-import { HeaderJournal } from '../serve/header-journal.js'
+import { Head } from '../serve/head.js'
 import { hasClientLeft, whenOver } from '../support/response-end.js'
 import { codeOf } from '../support/system-errors.js'
 import type { Mount } from './mount.js'
 import { payloadOf } from './payload.js'
 import { fillParameters } from './routing.js'
 import type { Visit } from './visit.js'
-import { isStillInHooks, watchSends } from './workarounds/fastify.js'
+import { hasTrailer, isStillInHooks, watchSends } from './workarounds/fastify.js'
 import {
   hasAppCompression,
   refuseCompression,
@@ -31,7 +32,7 @@ export class FastifyAdapter implements Adapter {
   readonly request: FastifyRequest
   readonly callbackArgs: CallbackArgs
   readonly record: Visit
-  readonly journal: HeaderJournal
+  readonly head: Head
   readonly encoders: Encoders
   readonly keepsPresetHeaders = false
   /** Left for our onSend hooks, and dropped if the reply fails. */
@@ -41,13 +42,16 @@ export class FastifyAdapter implements Adapter {
   readonly #mount: Mount
   readonly #isOwnRoute: boolean
   #state: 'deciding' | 'written' | 'over' = 'deciding'
+  /** The status that was written, if the answer has no length. */
+  #lengthless: number | undefined
+  #beforeCallbacks: Headers | undefined
   #stopWatching: (() => void) | undefined
 
   constructor(reply: FastifyReply, visit: Visit, mount: Mount, route: RouteKind) {
     this.request = reply.request
     this.callbackArgs = [reply.request, reply]
     this.record = visit
-    this.journal = new HeaderJournal(reply)
+    this.head = new Head(reply)
     this.encoders = { own: route.encodes, app: hasAppCompression(reply), sniff: true }
     this.#reply = reply
     this.#mount = mount
@@ -66,7 +70,22 @@ export class FastifyAdapter implements Adapter {
     return this.#state === 'over' || this.#reply.sent
   }
 
+  get hasClientLeft(): boolean {
+    return hasClientLeft(this.request.raw, this.#reply.raw)
+  }
+
+  get hasTrailer(): boolean {
+    return hasTrailer(this.#reply)
+  }
+
+  /** On our own route only a callback knows which file it is. A hook speaks of every answer. */
+  saysOfFile(name: string): boolean {
+    const before = this.#beforeCallbacks
+    return !this.#isOwnRoute || (before !== undefined && before[name] !== this.head.preset[name])
+  }
+
   async ask(callback: PerRequest<unknown>): Promise<unknown> {
+    this.#beforeCallbacks ??= this.head.current()
     const isWatching = this.#stopWatching !== undefined
     if (!isWatching) this.#watch()
     try {
@@ -84,11 +103,13 @@ export class FastifyAdapter implements Adapter {
   write(response: Response): void {
     if (this.isTaken) return
     const reply = this.#reply
-    const { request, journal } = this
+    const { request, head } = this
     const { status, headers, lateHeaders, body, tagIfEncoded } = response
     this.#unwatch()
     this.#state = 'written'
-    journal.write(status, headers)
+    head.status = status
+    head.write(headers)
+    if (!headers['content-length']) this.#lengthless = status
     this.encodeAs = response.encodeAs
     this.#lateHeaders = lateHeaders
     // The app's not-found handler may belong to a scope above ours, where our hooks do not run.
@@ -107,34 +128,44 @@ export class FastifyAdapter implements Adapter {
     const { send } = reply
     // The app's handler may still throw, and Fastify does not run our onError hook for every error.
     if (!this.#isOwnRoute) this.#watch()
-    send.call(reply, payloadOf(response, showsBody))
+    send.call(reply, payloadOf(response, showsBody, this.hasTrailer))
     if (showsBody && Buffer.isBuffer(body)) this.#mount.downloads.track(reply, body.length)
   }
 
   applyLateHeaders(): void {
     const headers = this.#lateHeaders
     this.#lateHeaders = undefined
-    if (headers) this.journal.write(this.#reply.statusCode, headers)
+    if (!headers) return
+    const vary = headers.vary && mergeVary(headers.vary, this.#reply.getHeader('vary'))
+    this.head.write(vary ? { ...headers, vary } : headers)
   }
 
-  async passOn(headers: Headers, handler: PerRequest<unknown> | undefined): Promise<void> {
+  passOn(headers: Headers, handler: PerRequest<unknown> | undefined): Promise<void> | void {
     if (this.isTaken) return
     const reply = this.#reply
     // The app's not-found handler may count on a type of HTML that was set for a page.
     const isHtml = String(reply.getHeader('content-type')).startsWith('text/html')
-    this.journal.dropFileHeaders(isHtml ? ['cache-control', 'content-type'] : ['cache-control'])
-    this.journal.write(handler ? 404 : reply.statusCode, headers)
-    // As for a route's handler, what it returns is sent.
-    const result = handler && (await this.ask(handler))
+    this.head.dropFileHeaders(isHtml ? ['cache-control', 'content-type'] : ['cache-control'])
+    // From here on the reply is the app's, and nothing on it is ours to take back.
+    reply.headers(headers)
+    if (handler) return this.#runNotFound(handler)
+    this.stepAside()
+    reply.callNotFound()
+  }
+
+  /** As for a route's handler, what it returns is sent. */
+  async #runNotFound(handler: PerRequest<unknown>): Promise<void> {
+    // Not by `reply.code`: Fastify would keep that status for the handler's errors and redirects.
+    this.#reply.raw.statusCode = 404
+    const result = await this.ask(handler)
     if (result === ANSWERED) return
-    this.#unwatch()
-    if (!handler) reply.callNotFound()
-    else if (result !== undefined) reply.send(result)
+    this.stepAside()
+    if (result !== undefined) this.#reply.send(result)
   }
 
   fail(error: Error, headers: Headers = {}): void {
     const reply = this.#reply
-    if (hasClientLeft(this.request.raw, reply.raw)) return
+    if (this.hasClientLeft) return
     if (this.isTaken) {
       reply.log.error({ err: error }, 'Serving a file failed after the reply was sent')
       return
@@ -154,13 +185,14 @@ export class FastifyAdapter implements Adapter {
   /** Takes all that we wrote off the reply, because an error is to be sent in its place. */
   withdraw(): void {
     if (this.#state === 'over') return
-    if (!this.#reply.raw.headersSent) this.journal.restoreStatus()
+    if (!this.#reply.raw.headersSent) this.head.restoreStatus()
     this.#takeBack([])
   }
 
   /** Leaves the reply to something else that is answering. */
   stepAside(): void {
-    if (this.#state === 'written') this.#takeBack([])
+    if (this.#state === 'deciding' && !this.#reply.raw.headersSent) this.head.restoreStatus()
+    if (this.#state !== 'over' && this.head.isWritten) this.#takeBack([])
     this.#unwatch()
     this.#state = 'over'
   }
@@ -172,7 +204,7 @@ export class FastifyAdapter implements Adapter {
     this.#lateHeaders = undefined
     if (this.#reply.raw.headersSent) return
     this.record.sent = undefined
-    this.journal.withdraw(spared)
+    this.head.withdraw(spared)
   }
 
   #watch(): void {
@@ -200,7 +232,11 @@ export class FastifyAdapter implements Adapter {
   #isUnderWay(payload: unknown): boolean {
     const reply = this.#reply
     if (reply.sent || codeOf(payload) === 'FST_ERR_HANDLER_TIMEOUT') return false
-    return reply.raw.headersSent || isStillInHooks(reply)
+    if (reply.raw.headersSent) return true
+    if (this.#lengthless === undefined) return isStillInHooks(reply)
+    // A failed hook would have led to `withdraw`. Where our onError hook does not run, the status tells.
+    const hearsOfErrors = !this.request.is404 && !this.record.hasFailed
+    return hearsOfErrors || reply.statusCode === this.#lengthless
   }
 
   #unwatch(): void {

@@ -2,14 +2,17 @@ import { Readable } from 'node:stream'
 import type { onErrorHookHandler, onSendHookHandler } from 'fastify'
 import { withVary } from '../http/vary.js'
 import { errorPageFor } from '../pages/error-page.js'
-import { visitOf } from './visit.js'
+import { ensureVisit, visitOf } from './visit.js'
+import { hasTrailer } from './workarounds/fastify.js'
 import { compress } from './workarounds/fastify-compress.js'
 
 // The first two go on the scope, not on our routes, since `sendFile` answers on the app's.
 
 /** However a reply fails, its error does not go out under the headers of a file. */
-export const withdrawFile: onErrorHookHandler = (request, _reply, _error, done) => {
-  visitOf(request)?.current?.withdraw()
+export const withdrawFile: onErrorHookHandler = (_request, reply, _error, done) => {
+  const visit = ensureVisit(reply)
+  visit.hasFailed = true
+  visit.current?.withdraw()
   done()
 }
 
@@ -32,6 +35,7 @@ export const applyHeaders: onSendHookHandler = (request, reply, payload, done) =
 
 /** The last hook of our own routes. It compresses what is not cached, and drops a body that may not go out. */
 export const finishBody: onSendHookHandler = (request, reply, payload, done) => {
+  if (hasTrailer(reply)) reply.removeHeader('content-length')
   if (request.method === 'HEAD' || reply.statusCode === 304) {
     if (payload instanceof Readable) payload.on('error', () => {}).destroy()
     else if (typeof payload !== 'string' && !Buffer.isBuffer(payload)) return done(null, payload)

@@ -10,12 +10,20 @@ class NoBody extends Readable {
 }
 
 /** What to give `reply.send`. A file's has the `path` that onSend hooks know from @fastify/static. */
-export function payloadOf({ body, file, headers }: Response, showsBody: boolean) {
+export function payloadOf(
+  { body, file, headers }: Response,
+  showsBody: boolean,
+  hasTrailer: boolean,
+) {
   if (file === undefined) return showsBody || body === undefined ? body : new NoBody()
   let payload: (Buffer | Readable) & { path?: string }
   if (!showsBody || body === undefined || typeof body === 'string') payload = new NoBody()
-  // Fastify gives every Buffer a Content-Type.
-  else if (Buffer.isBuffer(body) && !headers['content-type']) payload = streamOf(body)
+  // Fastify gives every Buffer a Content-Type, and a length unless a trailer follows.
+  else if (
+    Buffer.isBuffer(body) &&
+    !(headers['content-type'] && (headers['content-length'] || hasTrailer))
+  )
+    payload = streamOf(body)
   else payload = body
   payload.path = file
   return payload

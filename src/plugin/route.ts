@@ -26,12 +26,13 @@ export interface Route {
   isRoutedHere(request: FastifyRequest, urlPath: string, asked: string, chosen: string): boolean
 }
 
-function errorHandler(error: FastifyError, request: FastifyRequest, reply: FastifyReply): void {
+function errorHandler(error: FastifyError, request: FastifyRequest, reply: FastifyReply) {
   // An onError hook of the app's that fails keeps ours from running.
   visitOf(request)?.current?.withdraw()
   // The client has gone: there is nobody to answer, and nothing to log.
   if (error?.code === 'ERR_STREAM_PREMATURE_CLOSE') return void reply.raw.destroy()
-  throw error
+  // Of what is thrown here, Fastify would pass on only an Error, and send anything else as a body.
+  return Promise.reject(error)
 }
 
 /** Returns the function that adds a GET and HEAD route for this registration. */

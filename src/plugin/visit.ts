@@ -14,6 +14,8 @@ interface Answerer {
 /** A request's record, with what the plugin's hooks share. It is kept on the request. */
 export class Visit extends RequestRecord {
   current: Answerer | undefined
+  /** Fastify runs the onError hooks for a request's first error only. */
+  hasFailed = false
   /** Set once a registration has taken the request up. */
   wantsErrorPages: boolean | undefined
 }

@@ -3,7 +3,7 @@ import type { Readable } from 'node:stream'
 import type { Encoding } from '../http/encodings.js'
 import type { Headers } from '../http/headers.js'
 import type { CallbackArgs, PerRequest } from '../options/callbacks.js'
-import type { HeaderJournal } from './header-journal.js'
+import type { Head } from './head.js'
 import type { RequestRecord } from './record.js'
 
 /** What serving needs of a request. Fastify's is one as it stands. */
@@ -19,7 +19,7 @@ export interface Request {
 export interface Response {
   status: number
   headers: Headers
-  /** The user's headers that decide nothing, which the plugin applies in a hook. */
+  /** The user's headers, which the plugin applies in a hook, so that they win over earlier ones. */
   lateHeaders?: Headers | undefined
   /** A HEAD request may get one too, so that the app's compression sees what GET would. */
   body: Buffer | string | Readable | undefined
@@ -49,7 +49,7 @@ export interface Adapter {
   readonly request: Request
   readonly callbackArgs: CallbackArgs
   readonly record: RequestRecord
-  readonly journal: HeaderJournal
+  readonly head: Head
   /** The URL path of the root, without a trailing slash. */
   readonly base: string
   readonly encoders: Encoders
@@ -57,6 +57,12 @@ export interface Adapter {
   readonly keepsPresetHeaders: boolean
   /** Whether something else has answered meanwhile, such as an error or a timeout. */
   readonly isTaken: boolean
+  readonly hasClientLeft: boolean
+  /** Whether the app sends a trailer, which only a body without a length can have. */
+  readonly hasTrailer: boolean
+
+  /** Whether a header that the app has set beforehand is meant for this one file, and not for all. */
+  saysOfFile(name: string): boolean
 
   /** Runs a callback that may answer the request itself. Gives its result, or `ANSWERED`. */
   ask(callback: PerRequest<unknown>): Promise<unknown>
@@ -65,7 +71,7 @@ export interface Adapter {
 
   write(response: Response): void
   /** Leaves a miss to the user's `notFound` handler, or without one to the app. */
-  passOn(headers: Headers, handler: PerRequest<unknown> | undefined): Promise<void>
+  passOn(headers: Headers, handler: PerRequest<unknown> | undefined): Promise<void> | void
   /** Takes back all that was written, and hands the error to the app. It never throws. */
   fail(error: Error, headers?: Headers): void
 }

@@ -1,50 +1,82 @@
+import { looksCompressed, SNIFFED_LENGTH } from '../http/gzip-sniffing.js'
+import { isFraming } from '../http/headers.js'
 import { asksForHtml } from '../http/navigation.js'
 import { baseOf, splitUrl } from '../http/url.js'
+import { mergeVary, withVary } from '../http/vary.js'
 import type { Entry } from '../lookup/walk.js'
 import type { ListFile } from '../options/callbacks.js'
-import type { Settings } from '../options/settings.js'
 import { arrange } from '../pages/arrange.js'
 import { autoHtml, autoJson, type Place } from '../pages/auto-listing.js'
 import { readListing } from '../pages/entries.js'
 import type { Page } from '../pages/layout.js'
 import { renderListing } from '../pages/listing.js'
 import type { Root } from '../sources/root.js'
-import type { Adapter, Request, Response } from './adapter.js'
-import type { Describer } from './describe/describer.js'
+import type { Adapter, Response } from './adapter.js'
+import type { Describing } from './describe.js'
 import type { Listing } from './resolve/outcome.js'
+import { sourceOf } from './user-headers.js'
 
-type Options = Pick<Settings, 'list' | 'prefix'>
 type UrlQuery = Record<string, unknown>
 
-/** Makes the answer that lists a folder. */
-export class Lister {
-  readonly #options: Options
-  readonly #describer: Pick<Describer, 'describePage'>
-
-  constructor(options: Options, describer: Pick<Describer, 'describePage'>) {
-    this.#options = options
-    this.#describer = describer
+/** The answer that lists a folder. */
+export async function list(parts: Describing, listing: Listing, adapter: Adapter) {
+  const { list, prefix } = parts.settings
+  const { request } = adapter
+  const place = placeOf(listing, splitUrl(request.url).path, prefix)
+  const query = request.query as UrlQuery
+  if (typeof list !== 'object') {
+    const page = await autoPage(listing, place, query, asksForHtml(request.headers))
+    return responseFor(page, ['accept'], parts, adapter)
   }
+  const entries = await read(listing, listing.root, place, list.extendedFolderInfo)
+  return responseFor(renderListing(entries, list, query.format), [], parts, adapter)
+}
 
-  async list(listing: Listing, adapter: Adapter): Promise<Response> {
-    const { list } = this.#options
-    const { request } = adapter
-    const place = this.#placeOf(listing, request)
-    const query = request.query as UrlQuery
-    if (typeof list !== 'object') {
-      const page = await autoPage(listing, place, query, asksForHtml(request.headers))
-      return this.#describer.describePage(page, ['accept'], adapter)
-    }
-    const entries = await read(listing, listing.root, place, list.extendedFolderInfo)
-    return this.#describer.describePage(renderListing(entries, list, query.format), [], adapter)
-  }
+function placeOf({ path, asked }: Listing, urlPath: string, prefix: string): Place {
+  // On the app's own route, the URL says nothing of where the files are mounted.
+  const base = asked === undefined ? prefix : baseOf(urlPath, asked)
+  const tidy = (url: string) => url.replace(/^\/*/, '/').replaceAll('\\', '%5C')
+  return { folder: path, base: tidy(base).replace(/\/$/, ''), urlPath: tidy(urlPath) }
+}
 
-  #placeOf({ path, asked }: Listing, request: Request): Place {
-    const urlPath = splitUrl(request.url).path
-    // On the app's own route, the URL says nothing of where the files are mounted.
-    const base = asked === undefined ? this.#options.prefix : baseOf(urlPath, asked)
-    const tidy = (url: string) => url.replace(/^\/*/, '/').replaceAll('\\', '%5C')
-    return { folder: path, base: tidy(base).replace(/\/$/, ''), urlPath: tidy(urlPath) }
+/** The page's own headers win over those of the `headers` option. */
+async function responseFor(
+  { body, headers }: Page,
+  vary: string[],
+  { settings, codings, warn }: Describing,
+  { request, head, encoders, callbackArgs, hasTrailer }: Adapter,
+): Promise<Response> {
+  const option = settings.headers ? sourceOf('headers', settings.headers, warn).headers : {}
+  const named = typeof option === 'function' ? await option(callbackArgs) : option
+  const { vary: userVary, 'cache-control': policy, ...others } = named
+  const isOurs = (name: string) =>
+    name in headers || name === 'content-encoding' || isFraming(name, request.headers)
+
+  const size = Buffer.byteLength(body)
+  const mayShrink = !(encoders.sniff && looksCompressed(Buffer.from(body.slice(0, SNIFFED_LENGTH))))
+  const content = { size, contentType: headers['content-type'] ?? '', mayShrink, isCached: false }
+  const wanted = codings.wantedBy(request.headers, false)
+  const { encoding, varies, appMayEncode } = codings.plan(content, wanted, encoders)
+  const isHead = request.method === 'HEAD'
+  const late = Object.entries(others).filter(([name]) => !isOurs(name))
+  const cacheControl = policy !== undefined && { 'cache-control': policy }
+  return {
+    status: head.status,
+    headers: {
+      ...headers,
+      ...cacheControl,
+      'content-encoding': isHead ? encoding : undefined,
+      'content-length': encoding || hasTrailer ? undefined : String(size),
+      vary: withVary(
+        mergeVary(userVary, head.preset.vary),
+        varies ? [...vary, 'accept-encoding'] : vary,
+      ),
+    },
+    lateHeaders: { ...Object.fromEntries(late), ...cacheControl },
+    body,
+    encodeAs: isHead ? undefined : encoding,
+    // It has no ETag to change.
+    tagIfEncoded: appMayEncode && mayShrink && !encoding ? () => undefined : undefined,
   }
 }
 

@@ -1,125 +1,101 @@
 import { posix } from 'node:path'
 import type { Asset } from '../cache/asset.js'
-import type { Digests } from '../cache/digests.js'
-import { WaitBudget } from '../cache/wait-budget.js'
+import type { WaitBudget } from '../cache/wait-budget.js'
 import { toInertBase, withHashOf } from '../http/hashed-names.js'
 import { encodeUrlPath, splitUrl } from '../http/url.js'
 import { type FoundFile, publicPathOf } from '../lookup/found.js'
+import type { Site } from '../site/site.js'
 import { close } from '../sources/read.js'
+import { isThenable, type MaybePromise } from '../support/promises.js'
 import type { Adapter } from './adapter.js'
 import type { FileChoice } from './resolve/outcome.js'
 
-type Caller = Pick<Adapter, 'request' | 'base' | 'callbackArgs' | 'whenOver'>
-
-export interface Loaded {
-  /** What the asset is of: not the file that was chosen if only another has the bytes asked for. */
-  found: FoundFile
+/** One version of a chosen file. Its `found` is another if only that has the bytes asked for. */
+export interface Loaded extends FileChoice {
   asset: Asset
   /** For a URL with a content hash of ours: whether that is the hash of these very bytes. */
   isHashCurrent: boolean | undefined
   /** Whether the URL has a bundler's hash in it, and so will never have other bytes. */
   isFingerprinted: boolean
   /** What is left of the request's time for Redis. */
-  budget: WaitBudget
+  budget: WaitBudget | undefined
 }
 
-type Version = Pick<Loaded, 'found' | 'asset'>
+type Version = { found: FoundFile; asset: Asset }
 
-/** Gets one version of a chosen file: from the pipeline, the cache, its source or another release. */
-export class Loader {
-  readonly #digests: Digests
+/**
+ * Gets a chosen file from the pipeline, the cache, its source or another release. Nothing means
+ * that it has gone since it was found.
+ */
+export async function load(
+  site: Pick<Site, 'digests' | 'newBudget'>,
+  choice: FileChoice,
+  adapter: Adapter,
+): Promise<Loaded | undefined> {
+  const { docroot, hash } = choice
+  const budget = site.newBudget()
+  const original = choice.found.sidecar?.original ?? choice.found
+  // Nothing proves that a sidecar holds the bytes that a hash names.
+  let found = hash ? original : choice.found
+  let asset: Asset | undefined
 
-  constructor(digests: Digests) {
-    this.#digests = digests
+  const claimed = docroot.pipeline?.claim(original)
+  const demand = claimed && { base: toInertBase(adapter.base), args: adapter.callbackArgs, budget }
+  const product = demand && (await docroot.pipeline?.productOf(claimed, demand))
+  if (product && !(product.recipe.isUntouched && found.sidecar)) {
+    found = original
+    const { isPerRequest } = product.recipe
+    asset = isPerRequest ? await docroot.pipeline?.render(claimed, product, demand) : product
+  } else if (product || !claimed) {
+    const stored = docroot.store.get(found)
+    asset = isThenable(stored) ? await stored : stored
   }
 
-  /** Nothing means that the file has gone since it was found, and that no other release has it. */
-  async load(choice: FileChoice, caller: Caller): Promise<Loaded | undefined> {
-    const budget = new WaitBudget()
-    const version = (await this.#chosen(choice, caller, budget)) ?? (await keptVersion(choice))
-    if (!version) return undefined
-    const { found, asset } = version
-    closeWhenOver(asset, caller)
-    const loaded: Loaded = {
-      found,
-      asset,
-      budget,
-      isHashCurrent: undefined,
-      isFingerprinted: false,
-    }
-    if (choice.hash) return this.#withHash(loaded, choice.hash, choice, caller)
-    const { docroot, asked } = choice
-    const path = publicPathOf(found)
-    // The URL is what a browser keeps, so the hash has to be in that.
-    if (docroot.fingerprints && (asked === path || endsWithNameOf(caller.request.url, path))) {
-      loaded.isFingerprinted = await docroot.isImmutable(found, asset)
-    }
-    return loaded
+  let version = asset ? { found, asset } : await keptVersion(choice)
+  if (!version) return undefined
+  closeWhenOver(version.asset, adapter)
+  const isHashCurrent = hash ? await hasHash(site, version, hash) : undefined
+  if (isHashCurrent && docroot.owns(version.found)) {
+    docroot.publisher?.noticeHashed(version.found.path)
   }
+  // An older hash may name bytes that another release has.
+  const old = isHashCurrent === false && (await keptVersion(choice))
+  if (old) closeWhenOver(old.asset, adapter)
+  version = old || version
 
-  async #chosen(
-    choice: FileChoice,
-    caller: Caller,
-    budget: WaitBudget,
-  ): Promise<Version | undefined> {
-    const { docroot, hash } = choice
-    const original = choice.found.sidecar?.original ?? choice.found
-    // Nothing proves that a sidecar holds the bytes that a hash names.
-    let found = hash ? original : choice.found
-    let asset: Asset | undefined
+  const file = { ...choice, ...version, budget, isFingerprinted: false, isHashCurrent }
+  if (old) file.isHashCurrent = true
+  if (docroot.fingerprints && !hash) file.isFingerprinted = await isFingerprinted(file, adapter)
+  return file
+}
 
-    const claimed = docroot.pipeline?.claim(original)
-    if (docroot.pipeline && claimed) {
-      const demand = { base: toInertBase(caller.base), args: caller.callbackArgs, budget }
-      const product = await docroot.pipeline.productOf(claimed, demand)
-      if (!product) return undefined
-      if (!(product.recipe.isUntouched && found.sidecar)) {
-        found = original
-        asset = product.recipe.isPerRequest
-          ? await docroot.pipeline.render(claimed, product, demand)
-          : product
-      }
-    }
-    asset ??= await docroot.store.get(found)
-    return asset && { found, asset }
-  }
+export function isFingerprinted(file: Loaded, { request }: Adapter): MaybePromise<boolean> {
+  const path = publicPathOf(file.found)
+  // The URL is what a browser keeps, so the hash has to be in that.
+  const isInUrl =
+    file.asked === path ||
+    splitUrl(request.url).path.endsWith(encodeUrlPath(`/${posix.basename(path)}`))
+  return isInUrl && file.docroot.isImmutable(file.found, file.asset)
+}
 
-  /** Judges the hash by the very bytes that are to go out. An older one may name kept bytes. */
-  async #withHash(
-    loaded: Loaded,
-    hash: string,
-    choice: FileChoice,
-    caller: Caller,
-  ): Promise<Loaded> {
-    const { found, asset } = loaded
-    const isHashable = !found.sidecar && !asset.isPrivate
-    if (isHashable && (await this.#digests.of(asset, 'sha256')).startsWith(hash)) {
-      if (choice.docroot.owns(found)) choice.docroot.publisher?.noticeHashed(found.path)
-      return { ...loaded, isHashCurrent: true }
-    }
-    const old = await keptVersion(choice)
-    if (!old) return { ...loaded, isHashCurrent: false }
-    closeWhenOver(old.asset, caller)
-    return { ...loaded, ...old, isHashCurrent: true }
-  }
+/** Judges a hash by the very bytes that are to go out. */
+async function hasHash({ digests }: Pick<Site, 'digests'>, version: Version, hash: string) {
+  const { found, asset } = version
+  return !found.sidecar && !asset.isPrivate && (await digests.of(asset, 'sha256')).startsWith(hash)
 }
 
 /** What another release has under the name that was asked for. Access to that is already granted. */
-async function keptVersion(choice: FileChoice): Promise<Version | undefined> {
-  const { kept, store, fingerprints } = choice.docroot
-  if (!kept || !choice.docroot.owns(choice.found)) return undefined
-  const path = publicPathOf(choice.found)
-  const found = choice.hash
-    ? await kept.find(withHashOf(path, choice.hash), path)
+async function keptVersion({ docroot, found, hash }: FileChoice): Promise<Version | undefined> {
+  const { kept, store, fingerprints } = docroot
+  if (!kept || !docroot.owns(found)) return undefined
+  const path = publicPathOf(found)
+  const old = hash
+    ? await kept.find(withHashOf(path, hash), path)
     : fingerprints?.mayHaveHad(path) && (await kept.find(path))
-  const asset = found && (await store.get(found))
-  return found && asset ? { found, asset } : undefined
+  const asset = old && (await store.get(old))
+  return old && asset ? { found: old, asset } : undefined
 }
 
-function closeWhenOver({ body }: Asset, caller: Caller): void {
-  if (!Buffer.isBuffer(body)) caller.whenOver(() => void close(body))
-}
-
-function endsWithNameOf(url: string, path: string): boolean {
-  return splitUrl(url).path.endsWith(encodeUrlPath(`/${posix.basename(path)}`))
+function closeWhenOver({ body }: Asset, adapter: Adapter): void {
+  if (!Buffer.isBuffer(body)) adapter.whenOver(() => void close(body))
 }

@@ -10,6 +10,8 @@ export class RequestRecord {
   path: string | undefined
   sent: FoundFile | undefined
   hasMissed = false
+  /** Whether the missing name is one that a deploy may be about to bring. */
+  mayAppear = false
   hasAskedBeforeSend = false
 
   resolvesTo(root: Root | undefined, path: string): void {

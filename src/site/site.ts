@@ -2,6 +2,7 @@ import { AssetCache } from '../cache/asset-cache.js'
 import { Digests } from '../cache/digests.js'
 import { RedisTier } from '../cache/redis-tier.js'
 import { Store, type Tally } from '../cache/store.js'
+import { WaitBudget } from '../cache/wait-budget.js'
 import { Compressor } from '../encoding/compressor.js'
 import { Deltas } from '../encoding/delta/deltas.js'
 import { cancelJobsOf } from '../encoding/queue.js'
@@ -82,7 +83,7 @@ export class Site {
       void docroots?.close()
       throw error
     }
-    this.compressor = new Compressor(this.cache, this.#redis)
+    this.compressor = new Compressor(this.cache, this.#redis, bounds.enabled)
     this.deltas = settings.releases?.deltas ? new Deltas(this.cache, warn) : undefined
   }
 
@@ -96,6 +97,11 @@ export class Site {
     const { maxFileSize } = cache
     const options = { maxFileSize, template, mimeTypes, warn: this.warn }
     await warm(this.docroots.fixed, this.cache, base, options)
+  }
+
+  /** The time that one request may wait for Redis, if there is one. */
+  newBudget(): WaitBudget | undefined {
+    return this.#redis && new WaitBudget()
   }
 
   /** Drops a file or a folder, with all that was made from it, here and in every replica. */

@@ -40,7 +40,9 @@ export function isSameVersion(a: Version, b: Version): boolean {
     a.dev === b.dev &&
     a.version === b.version &&
     a.contentType === b.contentType &&
-    a.contentEncoding === b.contentEncoding
+    a.contentEncoding === b.contentEncoding &&
+    a.cacheControl === b.cacheControl &&
+    a.contentDisposition === b.contentDisposition
   )
 }
 

@@ -201,7 +201,7 @@ for (const { name, start } of inEveryMode([route])) {
 }
 
 for (const { name, start } of inEveryMode()) {
-  test(`an async setHeaders is not awaited, and its rejection harms nothing (${name})`, async (t) => {
+  test(`the rejection of an async setHeaders harms nothing (${name})`, async (t) => {
     const root = makeSite(t, { 'a.txt': 'a' })
     const setHeaders = async () => fail()
     const { get } = await start(t, { root, setHeaders, suppressWarning: true })

@@ -1,17 +1,23 @@
 // What @fastify/compress has no public interface for. test/project/workarounds.test.ts watches the
 // reasons.
+
+import type { Transform } from 'node:stream'
+import zlib from 'node:zlib'
 import type { FastifyInstance, FastifyReply, FastifyRequest, onSendHookHandler } from 'fastify'
-import { brotliOptions } from '../../encoding/encoders.js'
+import { brotliOptions, createEncoder, isAvailable } from '../../encoding/encoders.js'
 import type { Encoding } from '../../http/encodings.js'
 import lazy from '../../support/lazy-dependencies.cjs'
+import { whenOver } from '../../support/response-end.js'
 
 type Done = (error: Error | null, payload?: unknown) => void
 
-let hook: onSendHookHandler | undefined
-
 /** Has @fastify/compress encode a payload, in the encoding that has been decided on. */
 export function compress(reply: FastifyReply, payload: unknown, encoding: Encoding, done: Done) {
-  hook ??= borrowHook()
+  // It would leave the encoder of an aborted download, and its megabytes, to the collector.
+  const hook = borrowHook((encoder) => {
+    whenOver(reply.request.raw, reply.raw, () => encoder.destroy())
+    return encoder
+  })
   const request = { headers: { 'accept-encoding': encoding } } as FastifyRequest
   hook.call(reply.server, request, reply, payload, done as Parameters<onSendHookHandler>[3])
 }
@@ -21,7 +27,7 @@ export function compress(reply: FastifyReply, payload: unknown, encoding: Encodi
  * scope would compress the app's routes; one around our routes would hide from them the values that
  * the app later decorates its replies with; and one anywhere else would have to be made at every start.
  */
-function borrowHook(): onSendHookHandler {
+function borrowHook(own: (encoder: Transform) => Transform): onSendHookHandler {
   const route: { onSend?: onSendHookHandler[] } = {}
   const scope = {
     decorateReply() {},
@@ -32,6 +38,12 @@ function borrowHook(): onSendHookHandler {
     brotliOptions: brotliOptions(),
     customTypes: () => true,
     globalDecompression: false,
+    zlib: {
+      ...zlib,
+      createGzip: () => own(zlib.createGzip()),
+      createBrotliCompress: () => own(createEncoder('br', 'quick')),
+      ...(isAvailable('zstd') && { createZstdCompress: () => own(createEncoder('zstd', 'quick')) }),
+    },
   }
   lazy.fastifyCompress()(scope as unknown as FastifyInstance, options, () => {})
   const [added] = route.onSend ?? []

@@ -38,3 +38,8 @@ export function withSetHeader(reply: FastifyReply & Partial<HeaderTarget>): Head
 export function isStillInHooks(reply: FastifyReply): boolean {
   return reply.hasHeader('content-length') && !reply.raw.hasHeader('content-length')
 }
+
+/** `hasTrailer` needs a name. Its table is made for the first trailer, and inherits this one. */
+export function hasTrailer(reply: FastifyReply): boolean {
+  return reply.hasTrailer('constructor')
+}

@@ -15,6 +15,7 @@ export async function fallBack(inquiry: Inquiry, gone?: FileChoice): Promise<Out
   const isFirst = !record.hasMissed
   record.hasMissed = true
   const isAsset = looksFingerprinted(inquiry)
+  record.mayAppear ||= isAsset
 
   if (spa && isFirst && inquiry.asked.url && !isAsset) {
     inquiry.vary = NAVIGATION_HEADERS

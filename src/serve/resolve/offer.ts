@@ -39,6 +39,7 @@ export function toFileChoice(
   { standsIn, status }: Role,
 ): FileChoice {
   const { vary, hostHeaders } = inquiry
+  const { hasMissed, mayAppear } = inquiry.caller.record
   const { docroot, send, disposition } = target
   const asked = target.url && inquiry.asked.path
   return {
@@ -50,6 +51,7 @@ export function toFileChoice(
     hash,
     disposition,
     standsIn,
+    followsMiss: hasMissed && (mayAppear || hostHeaders?.set.has('cache-control') === true),
     status,
     vary,
     hostHeaders,

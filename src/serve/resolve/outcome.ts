@@ -22,6 +22,8 @@ export interface FileChoice {
   disposition: string | undefined
   /** Set for a file that stands in for a missing one: an app's shell, a 404 page, or a rule's target. */
   standsIn: 'shell' | 'notFound' | 'rule' | undefined
+  /** Whether the app sends it for a missing file, under a policy that was meant for that one. */
+  followsMiss: boolean
   /** Set if it is not to be the reply's own. */
   status: number | undefined
   /** What `_headers` says for the URL. */

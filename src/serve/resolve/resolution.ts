@@ -57,7 +57,7 @@ export class Resolution implements Inquiry {
   #isPlain(): boolean {
     const { path, url, docroot, search } = this.asked
     if (refusalOf(path) || path.includes('\\')) return false
-    if (!url) return true
+    if (!url) return !docroot.hostFiles
     if (!url.isCanonical || !url.isRouted || this.options.rewrite) return false
     if (this.options.cleanUrls && !path.endsWith('/') && cleanPathOf(path, search.index))
       return false
@@ -73,9 +73,8 @@ export class Resolution implements Inquiry {
     const error = refusalOf(path)
     const mayBeFile = !url || !isNoFileName(this, url.isCanonical, error)
     if (error && mayBeFile) return { kind: 'refusal', error }
-    if (!url) return lookUp(this, undefined)
-
     if (docroot.hostFiles) useHostRules(this, await docroot.hostFiles.rules())
+    if (!url) return lookUp(this, undefined)
     const ended = mayBeFile && rewrite && (await applyRewrite(this, rewrite))
     if (ended) return ended
     const rule = ruleFor(this, this.target.path)

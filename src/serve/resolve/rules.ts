@@ -1,3 +1,4 @@
+import { unescape as decodeLeniently } from 'node:querystring'
 import { refusalOf } from '../../http/paths.js'
 import type { Match } from '../../http/redirects/redirect-table.js'
 import { splitUrl, toLocalLocation } from '../../http/url.js'
@@ -8,7 +9,16 @@ import type { Outcome } from './outcome.js'
 
 export function useHostRules(inquiry: Inquiry, { redirects, headers }: HostRules): void {
   inquiry.hostRedirects = redirects
-  inquiry.hostHeaders = headers?.match(inquiry.asked.path || '/')
+  inquiry.hostHeaders = headers?.match(urlPathOf(inquiry) || '/')
+}
+
+/** A handler's URL may lie outside the prefix, and then counts as a whole. */
+function urlPathOf({ asked, caller }: Inquiry): string {
+  if (asked.url) return asked.path
+  const { path } = splitUrl(caller.request.url)
+  return decodeLeniently(
+    `${path}/`.startsWith(`${caller.base}/`) ? path.slice(caller.base.length) : path,
+  )
 }
 
 /** The first rule of `redirects`, or else of `_redirects`, that a URL with this path would meet. */

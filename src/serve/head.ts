@@ -1,0 +1,150 @@
+import { keepsOutOfCaches } from '../http/cache-control.js'
+import {
+  checkHeader,
+  FILE_HEADERS,
+  type Headers,
+  type HeaderValue,
+  textOf,
+  unshared,
+} from '../http/headers.js'
+
+/** A reply's status and headers. Fastify's reply is one as it stands. */
+export interface Reply {
+  /** Fastify takes a status that is set on the reply for the app's choice, and one set here for none. */
+  raw: { statusCode: number }
+  getHeaders(): Headers
+  header(name: string, value: HeaderValue): unknown
+  removeHeader(name: string): unknown
+}
+
+/** Puts a status and headers on a reply, and takes them off again if an error is to go out. */
+export class Head {
+  readonly #reply: Reply
+  #preset: Headers | undefined
+  #written: Headers | undefined
+  #status: { before: number; ours: number } | undefined
+
+  constructor(reply: Reply) {
+    this.#reply = reply
+  }
+
+  get status(): number {
+    return this.#reply.raw.statusCode
+  }
+
+  set status(ours: number) {
+    if (ours === this.status) return
+    this.#status = { before: this.#status?.before ?? this.status, ours }
+    this.#reply.raw.statusCode = ours
+  }
+
+  /** The headers that the app had set when this was first asked. */
+  get preset(): Headers {
+    this.#preset ??= this.current()
+    return this.#preset
+  }
+
+  get isWritten(): boolean {
+    return this.#written !== undefined
+  }
+
+  /** Whether the reply has, or had, a header that says something about a file. */
+  get hasLabels(): boolean {
+    if (this.#written) return true
+    for (const name in this.preset) if (FILE_HEADERS.includes(name)) return true
+    return false
+  }
+
+  current(): Headers {
+    const headers = this.#reply.getHeaders()
+    // Fastify adds to this list in place.
+    if (headers['set-cookie']) headers['set-cookie'] = unshared(headers['set-cookie'])
+    return headers
+  }
+
+  write(headers: Headers): void {
+    const reply = this.#reply
+    const { preset } = this
+    const earlier = this.#written
+    // Node encodes a Content-Disposition anew if it comes after the length, which spoils a name like "é".
+    const isSpoilt = /\P{ASCII}/u.test(textOf(headers['content-disposition']) ?? '')
+    const length = isSpoilt && { ...earlier, ...headers }['content-length']
+    this.#note(headers)
+    for (const name in headers) {
+      const value = headers[name]
+      if (value !== undefined) reply.header(name, unshared(value))
+      else if ((earlier?.[name] ?? preset[name]) !== undefined) reply.removeHeader(name)
+    }
+    if (!length) return
+    reply.removeHeader('content-length')
+    reply.header('content-length', length)
+  }
+
+  /** Counts what a callback has changed since `before` as ours to take off again, and gives it. */
+  adopt(before: Headers): Headers {
+    const now = this.current()
+    const changes: Headers = {}
+    for (const name in { ...before, ...now }) {
+      if (textOf(before[name]) !== textOf(now[name])) changes[name] = now[name]
+    }
+    this.#note(changes)
+    for (const [name, value] of Object.entries(changes)) {
+      if (value !== undefined) checkHeader(name, String(value))
+    }
+    return changes
+  }
+
+  /** The status that the app has set in the place of ours, if it has. */
+  get statusSetSince(): number | undefined {
+    return this.#status && this.#status.ours !== this.status ? this.status : undefined
+  }
+
+  restoreStatus(): void {
+    if (this.#status && !this.statusSetSince) this.#reply.raw.statusCode = this.#status.before
+  }
+
+  /** Readies the reply for an error: what was written goes, as does all else that labels a file. */
+  withdraw(spared: string[] = []): void {
+    const reply = this.#reply
+    const { preset } = this
+    const current = this.current()
+    const { 'set-cookie': cookies, ...written } = this.#written ?? {}
+    this.#written = undefined
+    for (const name in written) {
+      const isOurs = textOf(current[name]) === textOf(written[name])
+      // Node sends no Date of its own once one has been removed.
+      if (isOurs && !spared.includes(name) && name !== 'date') this.#replace(name, preset[name])
+    }
+    if (cookies) {
+      const isOurs = (cookie: string) =>
+        listOf(cookies).includes(cookie) && !listOf(preset['set-cookie']).includes(cookie)
+      const others = listOf(current['set-cookie']).filter((cookie) => !isOurs(cookie))
+      this.#replace('set-cookie', others.length > 0 ? others : undefined)
+    }
+    const policy = textOf(reply.getHeaders()['cache-control']) ?? ''
+    this.dropFileHeaders(keepsOutOfCaches(policy) ? [...spared, 'cache-control'] : spared)
+  }
+
+  dropFileHeaders(spared: string[]): void {
+    for (const name in this.#reply.getHeaders()) {
+      if (FILE_HEADERS.includes(name) && !spared.includes(name)) this.#reply.removeHeader(name)
+    }
+  }
+
+  #note(headers: Headers): void {
+    const earlier = this.#written
+    this.#written = earlier ? { ...earlier, ...headers } : headers
+    if (earlier?.['set-cookie']) {
+      this.#written['set-cookie'] = [earlier, headers].flatMap((each) => listOf(each['set-cookie']))
+    }
+  }
+
+  #replace(name: string, value: HeaderValue | undefined): void {
+    this.#reply.removeHeader(name)
+    if (value !== undefined) this.#reply.header(name, value)
+  }
+}
+
+function listOf(value: HeaderValue | undefined): string[] {
+  return [value ?? []].flat().map(String)
+}

@@ -1,0 +1,99 @@
+import { type Answer, decide } from '../http/answer.js'
+import { cachePolicy, isCdnPolicy } from '../http/cache-control.js'
+import { FILE_HEADERS, type Headers, textOf } from '../http/headers.js'
+import { mergeVary, withVary } from '../http/vary.js'
+import { errorPageFor } from '../pages/error-page.js'
+import { errors } from '../support/errors.js'
+import type { Adapter } from './adapter.js'
+import type { Description } from './describe.js'
+import type { Miss, Redirect } from './resolve/outcome.js'
+
+// Where an answer has none of these, one that is on the reply already would be untrue.
+const DECIDED_HEADERS = FILE_HEADERS.filter((name) => name !== 'accept-ranges')
+
+// Node throws if a 304 announces a trailer, and Fastify has no way to drop one whose name is unknown.
+const allowsTrailer = ({ status }: Answer) => status !== 304
+
+/** Gives the status. */
+export function sendFile(description: Description, adapter: Adapter): number {
+  const { head, request, hasTrailer } = adapter
+  const decision = decide(description, request, hasTrailer ? allowsTrailer : undefined)
+  const { headers } = decision
+  if (decision.status >= 400) {
+    const { FST_DEPOT_PRECONDITION_FAILED, FST_DEPOT_RANGE_NOT_SATISFIABLE } = errors
+    const isRange = decision.status === 416
+    const error = isRange ? FST_DEPOT_RANGE_NOT_SATISFIABLE : FST_DEPOT_PRECONDITION_FAILED
+    adapter.fail(new error(), headers)
+    return decision.status
+  }
+  const status = decision.status === 200 ? description.status : decision.status
+  const hasBody = status !== 304 && status !== 204
+  const isHead = request.method === 'HEAD'
+  const encodeAs = hasBody ? description.encodeAs : undefined
+  if (encodeAs && isHead) headers['content-encoding'] = encodeAs
+  if ((encodeAs && isHead) || description.isChunked || hasTrailer) {
+    headers['content-length'] = undefined
+  }
+  if (head.hasLabels) for (const name of DECIDED_HEADERS) headers[name] ??= undefined
+  Object.assign(headers, description.headers)
+  const vary = withVary(mergeVary(description.named.vary, head.preset.vary), description.vary)
+  if (vary) headers.vary = vary
+
+  adapter.record.sent = description.file.found
+  adapter.write({
+    status,
+    headers,
+    lateHeaders: lateHeadersOf(description, headers, head.preset),
+    body: hasBody ? sliceOf(description, decision, isHead, adapter) : undefined,
+    file: description.file.found.file,
+    encodeAs: isHead ? undefined : encodeAs,
+    tagIfEncoded: hasBody && status !== 206 ? description.tagIfEncoded : undefined,
+  })
+  return status
+}
+
+/** What the user has named, and what safety demands, with the values that have been decided. */
+function lateHeadersOf({ named, sources, policy }: Description, decided: Headers, preset: Headers) {
+  if (sources.length === 0 && !policy.barsCdn) return undefined
+  const late = { ...named }
+  for (const name in named) {
+    const isDecided = name === 'vary' || DECIDED_HEADERS.includes(name)
+    if (isDecided) late[name] = decided[name]
+  }
+  if (!policy.barsCdn) return late
+  for (const name in { ...preset, ...named }) {
+    if (isCdnPolicy(name)) late[name] = decided[name] = 'no-store'
+  }
+  return { ...late, 'cache-control': policy.value }
+}
+
+function sliceOf({ body }: Description, { start, end }: Answer, isHead: boolean, adapter: Adapter) {
+  if (Buffer.isBuffer(body)) return end - start === body.length ? body : body.subarray(start, end)
+  if (isHead) return undefined
+  // A hook may drop the stream, and with it all who would have heard of its errors.
+  const stream = body.stream(start, end).on('error', () => {})
+  adapter.whenOver(() => stream.destroy())
+  return stream
+}
+
+export function sendRedirect({ status, location }: Redirect, adapter: Adapter): void {
+  adapter.head.dropFileHeaders(['cache-control'])
+  adapter.write({ status, headers: { location, 'content-length': '0' }, body: undefined })
+}
+
+export function sendMiss(miss: Miss, errorPages: boolean, adapter: Adapter): Promise<void> | void {
+  const { head, request } = adapter
+  const mayGetPage = errorPages && !miss.handler
+  const vary = mayGetPage ? [...new Set([...miss.vary, 'accept'])] : miss.vary
+  const headers: Headers = {}
+  if (vary.length > 0) headers.vary = withVary(head.preset.vary, vary)
+  if (miss.mayAppear) {
+    const app = textOf(head.preset['cache-control'])
+    headers['cache-control'] = cachePolicy({ app, isStandIn: true }).value
+    for (const name in head.preset) if (isCdnPolicy(name)) headers[name] = 'no-store'
+  }
+  const page = mayGetPage && errorPageFor(request.headers, 404)
+  if (!page) return adapter.passOn(headers, miss.handler)
+  head.dropFileHeaders(['cache-control'])
+  adapter.write({ status: 404, headers: { ...headers, ...page.headers }, body: page.body })
+}

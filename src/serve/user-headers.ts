@@ -1,0 +1,77 @@
+import { cacheControlFor } from '../http/cache-control.js'
+import { formatHttpDate } from '../http/dates.js'
+import { checkHeader, type Headers } from '../http/headers.js'
+import { publicPathOf } from '../lookup/found.js'
+import type { CallbackArgs, HeaderTarget } from '../options/callbacks.js'
+import { type HeaderSettings, isDelay } from '../options/header-rules.js'
+import type { Settings } from '../options/settings.js'
+import { toStats } from '../sources/stats.js'
+import { within } from '../support/clock.js'
+import { andThen, isThenable, type MaybePromise, unawaited } from '../support/promises.js'
+import type { Warn } from '../support/warnings.js'
+import type { Loaded } from './load.js'
+
+/** The milliseconds that an answer waits for an async header callback. */
+const PATIENCE = 250
+
+/** What one option says: fixed headers, or a callback that gives some or sets them on the reply. */
+export interface HeaderSource {
+  by: string
+  headers: Headers | ((args: CallbackArgs) => MaybePromise<Headers>)
+}
+
+/** The header options that apply to a file, in their order. */
+export function headerSourcesFor(
+  { found, asset, send, hostHeaders }: Loaded,
+  { headers, rules, setHeaders }: Pick<Settings, 'headers' | 'rules' | 'setHeaders'>,
+  warn: Warn,
+): HeaderSource[] {
+  const sources = headers ? [sourceOf('headers', headers, warn)] : []
+  if (hostHeaders) {
+    const removed = [...hostHeaders.remove].map((name) => [name, undefined])
+    sources.push({ by: '_headers', headers: Object.fromEntries([...removed, ...hostHeaders.set]) })
+  }
+  let { maxAge, immutable } = send
+  for (const [index, rule] of rules.entries()) {
+    if (!rule.matches(publicPathOf(found))) continue
+    const by = `rules[${index}]`
+    // A rule changes only the parts of the cache policy that it names.
+    if (rule.maxAge !== undefined || rule.immutable !== undefined) {
+      maxAge = rule.maxAge ?? maxAge
+      immutable = rule.immutable ?? immutable
+      sources.push({ by, headers: { 'cache-control': cacheControlFor(maxAge, immutable) } })
+    }
+    if (rule.headers) sources.push(sourceOf(by, rule.headers, warn))
+  }
+  if (!setHeaders) return sources
+  const call = ([, reply]: CallbackArgs) => {
+    const result = setHeaders(reply as HeaderTarget, asset.file, toStats(asset.stat))
+    return andThen(inTime('setHeaders', result, warn), () => ({}))
+  }
+  return [...sources, { by: 'setHeaders', headers: call }]
+}
+
+export function sourceOf(by: string, { given, fixed }: HeaderSettings, warn: Warn): HeaderSource {
+  const compute = (args: CallbackArgs) =>
+    andThen(typeof given === 'function' ? inTime(by, given(...args), warn) : given, (map) => {
+      const headers: Headers = {}
+      for (const [name, each] of Object.entries(map ?? {})) {
+        const value = typeof each === 'function' ? unawaited(each(...args), () => {}) : each
+        if (value === undefined || value === null) continue
+        checkHeader(name, value)
+        const date = isDelay(name, value) && formatHttpDate(Date.now() + Number(value))
+        headers[name.toLowerCase()] = date || value
+      }
+      return headers
+    })
+  return { by, headers: fixed ?? compute }
+}
+
+/** An async callback that fails or takes too long only draws a warning. */
+function inTime<Value>(by: string, result: Value, warn: Warn): MaybePromise<Value | undefined> {
+  if (!isThenable(result)) return result
+  return within(PATIENCE, result as PromiseLike<Value>, { keepsAlive: true }).catch((error) => {
+    warn(`The answer went out without waiting any longer for ${by}, which failed: ${error}`)
+    return undefined
+  })
+}
