@@ -14,14 +14,8 @@ const MAX_REFUSED = 10_000
 export class Admission {
   readonly #refusedAt = memo<number>(MAX_REFUSED)
   #refusals = 0
-  #lastRefusal = -Infinity
   #spent = 0
   #windowEnd = 0
-
-  /** Whether files are being refused. */
-  get isChurning(): boolean {
-    return this.#refusals > 0 && now() - this.#lastRefusal < WINDOW
-  }
 
   /** `entries` is the number of files that the cache holds. */
   admits(file: string, size: number, entries: number): boolean {
@@ -36,7 +30,6 @@ export class Admission {
       this.#spent += Math.max(size, MIN_WEIGHT)
       return true
     }
-    this.#lastRefusal = time
     this.#refusedAt.set(file, ++this.#refusals)
     return false
   }

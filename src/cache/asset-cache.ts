@@ -8,9 +8,11 @@ const LONGEST_SWEEP_INTERVAL = 30_000
 
 type Bounds = Pick<CacheSettings, 'enabled' | 'maxSize' | 'maxKeys' | 'expire'>
 
-interface Slot {
+/** An asset as the cache holds it now. It gets a new slot whenever its variants change. */
+export interface Slot {
   asset: Asset
   usedAt: number
+  isHeld: boolean
 }
 
 /** Keeps assets within the bounds of size, number and idle time. */
@@ -30,7 +32,10 @@ export class AssetCache {
       maxSize: settings.maxSize,
       sizeCalculation: ({ asset }) => Math.max(1, bytesHeldBy(asset)),
       noDisposeOnSet: true,
-      dispose: ({ asset }) => onDrop(asset),
+      dispose(slot) {
+        slot.isHeld = false
+        onDrop(slot.asset)
+      },
     })
   }
 
@@ -42,14 +47,14 @@ export class AssetCache {
     return this.#slots.calculatedSize
   }
 
-  get isChurning(): boolean {
-    return this.#admission.isChurning
+  get(file: string): Asset | undefined {
+    return this.slotOf(file)?.asset
   }
 
-  get(file: string): Asset | undefined {
+  slotOf(file: string): Slot | undefined {
     const slot = this.#slots.get(file)
     if (slot) slot.usedAt = now()
-    return slot?.asset
+    return slot
   }
 
   has(file: string): boolean {
@@ -76,8 +81,10 @@ export class AssetCache {
   put(asset: Asset): void {
     const { enabled, maxKeys, expire } = this.#settings
     if (!enabled || this.#closed) return
-    if (!this.holds(asset)) this.delete(asset.file)
-    this.#slots.set(asset.file, { asset, usedAt: now() })
+    const earlier = this.#slots.peek(asset.file)
+    if (earlier?.asset === asset) earlier.isHeld = false
+    else this.delete(asset.file)
+    this.#slots.set(asset.file, { asset, usedAt: now(), isHeld: true })
     if (this.#slots.size > maxKeys) this.#slots.pop()
     // lru-cache's own purging would restart a timer on every hit.
     this.#sweeper ??= setInterval(

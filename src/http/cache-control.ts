@@ -73,7 +73,7 @@ export function cachePolicy(facts: PolicyFacts): Policy {
   // No option can lift these, since a shared cache would then hand out the wrong bytes.
   if (isHashCurrent === false) say('a stale hash', revalidated(policy.value), true)
   if (isPerUser) say('a page for one user', revalidated(policy.value, true), true)
-  if (facts.isPrivateDelta) say('a delta', forBrowserAlone(policy.value), true)
+  if (facts.isPrivateDelta) say('a delta', keptPrivate(policy.value), true)
   return policy
 }
 
@@ -100,7 +100,8 @@ function revalidated(policy = '', isForOneUser = isPrivate(policy)): string {
   return isForOneUser ? `private, ${reuse}` : reuse
 }
 
-function forBrowserAlone(policy = ''): string {
+/** The same policy for the browser alone. */
+export function keptPrivate(policy = ''): string {
   const directives = policy.split(',').map((each) => each.trim())
   const kept = directives.filter((each) => !/^(?:public|private|s-maxage=.*|)$/i.test(each))
   return ['private', ...kept].join(', ')

@@ -1,5 +1,5 @@
 import { posix } from 'node:path'
-import { refusalOf } from '../http/paths.js'
+import { below, refusalOf } from '../http/paths.js'
 import type { SendSettings, Settings } from '../options/settings.js'
 import type { Stat } from '../options/source.js'
 import type { Root } from '../sources/root.js'
@@ -7,8 +7,8 @@ import { errors } from '../support/errors.js'
 import type { Bundles } from './bundles.js'
 import { type Found, type FoundFile, foundFile } from './found.js'
 import type { Inspector } from './inspector.js'
-import type { KnownPaths } from './known-paths.js'
 import type { Sidecars } from './sidecars.js'
+import type { Turn } from './turns.js'
 
 /** Where and how to look. One call of `sendFile` may have its own. */
 export interface Search extends Pick<SendSettings, 'index' | 'extensions' | 'dotfiles'> {
@@ -25,18 +25,15 @@ export interface Query {
   /** Ranges are of the plain bytes, so a sidecar then serves only where it has no original. */
   wantsRange?: boolean
   /** A turn that ended after the request came, and whose stats will therefore do. */
-  turn?: number | undefined
+  turn?: Turn | undefined
 }
 
 interface Parts {
-  /** That of the document root, since all of them share the known paths. */
-  key: string
   cleanUrls: boolean
-  /** The registration's own search, which is the only one whose results are remembered. */
+  /** The registration's own search. */
   search: Search
   list: Settings['list']
   inspector: Inspector
-  known: KnownPaths
   sidecars: Sidecars | undefined
   bundles: Bundles | undefined
 }
@@ -49,40 +46,7 @@ export class Finder {
     this.#parts = parts
   }
 
-  keyOf(path: string): string {
-    return this.#parts.key + path
-  }
-
   async find(query: Query): Promise<Found | undefined> {
-    const { search, known, sidecars } = this.#parts
-    if (query.search !== search || sidecars) return this.#search(query)
-    const key = this.keyOf(query.path)
-    const remembered = await known.get(key, query.turn)
-    if (remembered) return remembered
-    // A folder with no index is missing only to those who do not want to hear of it.
-    const missKey = query.wantsSlash ? `${key}\0` : key
-    if (known.isMissing(missKey, query.turn)) return undefined
-    const found = await this.#search(query)
-    if (!found) known.setMissing(missKey, query.turn)
-    else if (found.kind === 'file' && isFirstChoice(found, query)) known.set(key, found)
-    return found
-  }
-
-  /** What `find` would give, if that is a file whose look-up is remembered and takes no waiting. */
-  recall(path: string, search: Search, turn: number): FoundFile | undefined {
-    const { search: own, known } = this.#parts
-    return search === own ? known.getIfChecked(this.keyOf(path), turn) : undefined
-  }
-
-  /** The plain file or the bundle of exactly this name, if it is served. The path may be unsafe. */
-  async locate(path: string): Promise<FoundFile | undefined> {
-    const { search, inspector } = this.#parts
-    if (refusalOf(path) || (search.dotfiles === 'deny' && inspector.isDotfile(path))) return
-    const found = await this.find({ path, search })
-    return found?.kind === 'file' && found.path === path ? found : undefined
-  }
-
-  async #search(query: Query): Promise<Found | undefined> {
     const { path, search } = query
     if (this.isOutOfReach(path, search)) return undefined
     const hasSlash = path.endsWith('/')
@@ -93,7 +57,21 @@ export class Finder {
       else if (found) return found
     }
     if (listed) return { kind: 'listing', root: listed, path: hasSlash ? path : `${path}/` }
-    return this.#listingByName(query)
+    return this.#parts.list ? this.#listingByName(query) : undefined
+  }
+
+  /** The full name of the file that wins for a path whenever it is there, whatever else is. */
+  firstChoiceAt(path: string, { roots: [root], index: [index] }: Search): string | undefined {
+    if (!root || this.#parts.sidecars) return undefined
+    return path.endsWith('/') ? index && below(root.name, path + index) : below(root.name, path)
+  }
+
+  /** The plain file or the bundle of exactly this name, if it is served. The path may be unsafe. */
+  async locate(path: string): Promise<FoundFile | undefined> {
+    const { search, inspector } = this.#parts
+    if (refusalOf(path) || (search.dotfiles === 'deny' && inspector.isDotfile(path))) return
+    const found = await this.find({ path, search })
+    return found?.kind === 'file' && found.path === path ? found : undefined
   }
 
   /** Whether the rules on dotfiles and subfolders hide a path. */
@@ -109,7 +87,7 @@ export class Finder {
   async #named(root: Root, query: Query): Promise<Found | 'listable' | undefined> {
     const { inspector, list, cleanUrls } = this.#parts
     const { path, search } = query
-    const stat = await inspector.stat(root, path)
+    const stat = await inspector.stat(root, path, query.turn)
     if (stat?.kind !== 'folder') {
       const file = await this.#represent(root, path, stat, query)
       return file ?? (await this.#extended(root, query))
@@ -124,7 +102,7 @@ export class Finder {
     return index ?? (await this.#extended(root, query)) ?? (list ? 'listable' : undefined)
   }
 
-  async #extended(root: Root, query: Query): Promise<FoundFile | undefined> {
+  #extended(root: Root, query: Query): Promise<FoundFile | undefined> | undefined {
     const { path, search } = query
     const { cleanUrls } = this.#parts
     if (path === '' || (!cleanUrls && search.extensions.length === 0)) return undefined
@@ -138,7 +116,7 @@ export class Finder {
   async #index(root: Root, query: Query): Promise<FoundFile | 'listable' | undefined> {
     const index = await this.#firstFile(root, query.path, query.search.index, query)
     if (index || !this.#parts.list) return index
-    const folder = await this.#parts.inspector.stat(root, query.path.slice(0, -1))
+    const folder = await this.#parts.inspector.stat(root, query.path.slice(0, -1), query.turn)
     return folder?.kind === 'folder' ? 'listable' : undefined
   }
 
@@ -146,7 +124,7 @@ export class Finder {
     for (const ending of endings) {
       const path = stem + ending
       if (this.isOutOfReach(path, query.search)) continue
-      const stat = await this.#parts.inspector.stat(root, path)
+      const stat = await this.#parts.inspector.stat(root, path, query.turn)
       const found = stat?.kind !== 'folder' && (await this.#represent(root, path, stat, query))
       if (found) return found
     }
@@ -162,7 +140,7 @@ export class Finder {
     // Something that is there but refused must not come back through its sidecar.
     const isSettled = file ? query.wantsRange : stat !== undefined || path === ''
     if (!sidecars || isSettled) return file
-    return (await sidecars.find(root, path, file, query.acceptEncoding)) ?? file
+    return (await sidecars.find(root, path, file, query)) ?? file
   }
 
   async #listingByName({ path, search }: Query): Promise<Found | undefined> {
@@ -174,10 +152,4 @@ export class Finder {
     const isFolder = (await inspector.stat(root, folder))?.kind === 'folder'
     return isFolder ? { kind: 'listing', root, path: `${folder}/` } : undefined
   }
-}
-
-/** Whether nothing else was looked for first, which could appear and then win. */
-function isFirstChoice({ root, path, members }: FoundFile, query: Query): boolean {
-  const first = query.path.endsWith('/') ? query.path + query.search.index[0] : query.path
-  return path === first && root === query.search.roots[0] && !members
 }

@@ -15,8 +15,6 @@ export interface FoundFile {
   sidecar?: { encoding: SidecarEncoding; original: FoundFile | undefined }
   /** The path that it stands for, if that is another: a sidecar's has no suffix. */
   alias?: string | undefined
-  /** Set if later look-ups give this very object, so that what is worked out for it is worth keeping. */
-  isRemembered?: boolean
   /** Set for a bundle, which is in no source, and whose `stat` is its newest member's. */
   members?: FoundFile[]
 }
@@ -32,7 +30,7 @@ export interface FoundFolder {
 export type Found = FoundFile | FoundFolder
 
 export function foundFile(root: Root, path: string, stat: Stat): FoundFile {
-  return { kind: 'file', root, path, file: below(root.name, path), stat, isRemembered: false }
+  return { kind: 'file', root, path, file: below(root.name, path), stat }
 }
 
 /** The path that access rules and callbacks know something by. */

@@ -43,14 +43,12 @@ export class HostFiles {
     })
   }
 
-  get rulesIfFresh(): HostRules | undefined {
-    return now() - this.#checkedAt < TRUST ? this.#rules : undefined
-  }
-
-  /** While the files cannot be read, their last rules hold. With none yet, the error is thrown. */
+  /**
+   * The same object for as long as the files are the same. While they cannot be read, their last
+   * rules hold. With none yet, the error is thrown.
+   */
   rules(): MaybePromise<HostRules> {
-    const fresh = this.rulesIfFresh
-    if (fresh) return fresh
+    if (this.#rules && now() - this.#checkedAt < TRUST) return this.#rules
     this.#checking ??= this.#check().finally(() => {
       this.#checking = undefined
     })
@@ -61,7 +59,9 @@ export class HostFiles {
     const startedAt = now()
     try {
       const [redirects, headers] = await Promise.all([this.#redirects.read(), this.#headers.read()])
-      this.#rules = { redirects, headers }
+      const known = this.#rules
+      const isSame = known && known.redirects === redirects && known.headers === headers
+      this.#rules = isSame ? known : { redirects, headers }
     } catch (error) {
       if (!this.#rules) throw error
     }

@@ -2,8 +2,10 @@ import { isHidden } from '../http/paths.js'
 import type { Settings } from '../options/settings.js'
 import type { Stat } from '../options/source.js'
 import type { Root } from '../sources/root.js'
+import { andThen, type MaybePromise } from '../support/promises.js'
 import type { Freshness } from './freshness.js'
 import { isHostFile } from './host-files.js'
+import type { Turn } from './turns.js'
 
 /** Looks at single paths, under the rules that hold for every request of a registration. */
 export class Inspector {
@@ -22,13 +24,19 @@ export class Inspector {
     this.#hidesHostFiles = options.hostFiles !== false
   }
 
-  /**
-   * What is at a path. The top folder may be written as ''. Throws for a 403. With `listed`, which
-   * is what its folder's listing said, the source is not asked.
-   */
-  async stat(root: Root, path: string, listed?: Stat): Promise<Stat | undefined> {
+  /** What is at a path. The top folder may be written as ''. Throws for a 403. */
+  stat(root: Root, path: string, turn?: Turn): MaybePromise<Stat | undefined> {
+    if (this.#hidesHostFiles && isHostFile(path)) return this.screen(path, undefined)
+    const key = turn && `${root.name}\0${path}`
+    if (key && turn.stats.has(key)) return turn.stats.get(key)
+    const stat = andThen(this.#freshness.stat(root, path || '/'), (it) => this.screen(path, it))
+    if (key) turn.stats.set(key, stat)
+    return stat
+  }
+
+  /** Makes what is never served count as neither a file nor a folder. */
+  screen(path: string, stat: Stat | undefined): Stat | undefined {
     if (this.#hidesHostFiles && isHostFile(path)) return { kind: 'other', size: 0 }
-    const stat = listed ?? (await this.#freshness.stat(root, path || '/'))
     const isClosed = stat?.kind === 'folder' && !this.#subdirs && path.length > 1
     return isClosed ? { ...stat, kind: 'other' } : stat
   }

@@ -4,6 +4,7 @@ import type { FullStat } from '../sources/version.js'
 import type { MaybePromise } from '../support/promises.js'
 import { type FoundFile, foundFile } from './found.js'
 import type { Inspector } from './inspector.js'
+import type { Turn } from './turns.js'
 
 // A checkout or a copy writes a sidecar and its original in any order, some seconds apart.
 const COPY_TIME = 60_000
@@ -29,11 +30,11 @@ export class Sidecars {
     root: Root,
     path: string,
     original: FoundFile | undefined,
-    acceptEncoding: string | undefined,
+    { acceptEncoding, turn }: { acceptEncoding?: string | undefined; turn?: Turn | undefined },
   ): Promise<FoundFile | undefined> {
     for (const encoding of acceptedSidecars(acceptEncoding)) {
       const name = path + SIDECAR_SUFFIXES[encoding]
-      const stat = await this.#inspector.stat(root, name)
+      const stat = await this.#inspector.stat(root, name, turn)
       if (stat?.kind !== 'file') continue
       const found = { ...foundFile(root, name, stat), alias: path, sidecar: { encoding, original } }
       if (!original || !isOlder(stat, original.stat)) return found

@@ -1,28 +1,25 @@
+import type { Stat } from '../options/source.js'
 import { endOfTurn } from '../support/clock.js'
-import type { KnownPaths } from './known-paths.js'
+import type { MaybePromise } from '../support/promises.js'
+
+/** The requests that came in one turn of the event loop. They share what they find on the disk. */
+export interface Turn {
+  number: number
+  stats: Map<string, MaybePromise<Stat | undefined>>
+}
 
 /**
- * Gathers the requests of one turn of the event loop, checks their files, and then lets them go on.
- * Stats in a row cost far less than stats between socket writes, and a file that several requests
- * want needs only one. No request relies on a stat that was made before it came.
+ * Holds requests back until their turn ends. Stats in a row cost far less than stats between socket
+ * writes, and a file that several requests want needs only one, which is made after they all came.
  */
 export class Turns {
-  readonly #known: KnownPaths
-  #keys: string[] = []
-  #end: Promise<number> | undefined
+  #number = 0
+  #end: Promise<Turn> | undefined
 
-  constructor(known: KnownPaths) {
-    this.#known = known
-  }
-
-  /** Resolves with the number of the turn, once the known path of this key has been checked. */
-  join(key: string): Promise<number> {
-    this.#keys.push(key)
+  join(): Promise<Turn> {
     this.#end ??= endOfTurn().then(() => {
-      const keys = this.#keys
-      this.#keys = []
       this.#end = undefined
-      return this.#known.checkAll(keys)
+      return { number: ++this.#number, stats: new Map() }
     })
     return this.#end
   }

@@ -37,7 +37,8 @@ export class Tree {
       if (count % ENTRIES_PER_TURN === ENTRIES_PER_TURN - 1) await endOfTurn()
       const path = folder + name
       if (!this.#showsDotfiles && this.#inspector.isDotfile(path)) continue
-      const stat = await this.stat(path, listed?.get(name))
+      const known = listed?.get(name)
+      const stat = known ? this.#inspector.screen(path, known) : await this.stat(path)
       if (stat && stat.kind !== 'other') yield { name, path, stat }
     }
   }
@@ -59,9 +60,9 @@ export class Tree {
   }
 
   /** Nothing also for what may not be read. */
-  async stat(path: string, listed?: Stat): Promise<Stat | undefined> {
+  async stat(path: string): Promise<Stat | undefined> {
     try {
-      return await this.#inspector.stat(this.#root, path, listed)
+      return await this.#inspector.stat(this.#root, path)
     } catch (error) {
       return unlessForbidden(error)
     }

@@ -3,9 +3,14 @@ import type { Headers } from '../http/headers.js'
 import { withVary } from '../http/vary.js'
 import type { CallbackArgs, PerRequest } from '../options/callbacks.js'
 import { errorPageFor } from '../pages/error-page.js'
-import { type Adapter, ANSWERED, type Encoders, type Response } from '../serve/adapter.js'
+import {
+  type Adapter,
+  ANSWERED,
+  type Encoders,
+  RequestRecord,
+  type Response,
+} from '../serve/adapter.js'
 import { Head, type Reply } from '../serve/head.js'
-import { RequestRecord } from '../serve/record.js'
 import { hasClientLeft, whenOver } from '../support/response-end.js'
 import type { Warn } from '../support/warnings.js'
 import { isPathFault, notFoundError, statusOf } from './errors.js'

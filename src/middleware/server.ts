@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { toRootPath } from '../http/paths.js'
-import { toSentFile } from '../serve/record.js'
-import type { Target } from '../serve/resolve/target.js'
+import { toSentFile } from '../serve/adapter.js'
+import type { Target } from '../serve/inquiry.js'
 import { createServe, type Serve } from '../serve/serve.js'
 import type { Docroot } from '../site/docroot.js'
 import { Site } from '../site/site.js'
@@ -103,6 +103,6 @@ export class Server<
         }
       })
     }
-    this.#serve((docroot) => target(docroot, adapter.request), adapter)
+    void this.#serve((docroot) => target(docroot, adapter.request), adapter)
   }
 }

@@ -6,10 +6,10 @@ import { mergeVary } from '../http/vary.js'
 import type { CallbackArgs, PerRequest } from '../options/callbacks.js'
 import { type Adapter, ANSWERED, type Encoders, type Response } from '../serve/adapter.js'
 import { Head } from '../serve/head.js'
+import { streamOf } from '../sources/read.js'
 import { hasClientLeft, whenOver } from '../support/response-end.js'
 import { codeOf } from '../support/system-errors.js'
 import type { Mount } from './mount.js'
-import { payloadOf } from './payload.js'
 import { fillParameters } from './routing.js'
 import type { Visit } from './visit.js'
 import { hasTrailer, isStillInHooks, watchSends } from './workarounds/fastify.js'
@@ -243,4 +243,27 @@ export class FastifyAdapter implements Adapter {
     this.#stopWatching?.()
     this.#stopWatching = undefined
   }
+}
+
+/** A stream, because Fastify would put an empty Buffer's length in Content-Length. */
+class NoBody extends Readable {
+  override _read(): void {
+    this.push(null)
+  }
+}
+
+/** What to give `reply.send`. A file's has the `path` that onSend hooks know from @fastify/static. */
+function payloadOf({ body, file, headers }: Response, showsBody: boolean, hasTrailer: boolean) {
+  if (file === undefined) return showsBody || body === undefined ? body : new NoBody()
+  let payload: (Buffer | Readable) & { path?: string }
+  if (!showsBody || body === undefined || typeof body === 'string') payload = new NoBody()
+  // Fastify gives every Buffer a Content-Type, and a length unless a trailer follows.
+  else if (
+    Buffer.isBuffer(body) &&
+    !(headers['content-type'] && (headers['content-length'] || hasTrailer))
+  )
+    payload = streamOf(body)
+  else payload = body
+  payload.path = file
+  return payload
 }

@@ -4,9 +4,8 @@ import { below } from '../http/paths.js'
 import { ignoreTest } from '../site/docroot.js'
 import type { Site } from '../site/site.js'
 import { errors } from '../support/errors.js'
-import { wantsBarePrefix } from './bare-prefix.js'
 import type { Mount } from './mount.js'
-import { type Route, routeAdder } from './route.js'
+import { type Route, routeAdder, wantsBarePrefix } from './route.js'
 import { ignoresTrailingSlash, type Params, stemOf } from './routing.js'
 
 // A name with one of these would be read as a pattern, or would not match its escaped form.

@@ -5,13 +5,13 @@ import { splitUrl } from '../http/url.js'
 import { isSource, type Roots } from '../options/roots.js'
 import type { SendOptions } from '../options/schema.js'
 import { type SendSettings, withOverrides } from '../options/settings.js'
-import type { Target } from '../serve/resolve/target.js'
+import type { Target } from '../serve/inquiry.js'
 import type { Docroot } from '../site/docroot.js'
 import { hasClientLeft } from '../support/response-end.js'
 import { codeOf } from '../support/system-errors.js'
 import { FastifyAdapter, type RouteKind } from './adapter.js'
 import type { Mount } from './mount.js'
-import { takeUp } from './reports.js'
+import { takeUp } from './visit.js'
 
 type Second = string | SendOptions | undefined
 
@@ -72,7 +72,7 @@ function send(
     }
   }
   markSentIfClientLeaves(reply)
-  mount.serve(target, new FastifyAdapter(reply, takeUp(mount, reply), mount, APP_ROUTE))
+  void mount.serve(target, new FastifyAdapter(reply, takeUp(mount, reply), mount, APP_ROUTE))
   return reply
 }
 

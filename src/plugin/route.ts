@@ -8,14 +8,13 @@ import type {
 } from 'fastify'
 import { splitUrl } from '../http/url.js'
 import type { Search } from '../lookup/finder.js'
-import type { Target } from '../serve/resolve/target.js'
+import type { Target } from '../serve/inquiry.js'
 import type { Docroot } from '../site/docroot.js'
 import { FastifyAdapter } from './adapter.js'
 import { finishBody } from './hooks.js'
 import type { Mount } from './mount.js'
-import { takeUp } from './reports.js'
-import { isCanonicalUrl } from './routing.js'
-import { visitOf } from './visit.js'
+import { isCanonicalUrl, stemOf } from './routing.js'
+import { takeUp, visitOf } from './visit.js'
 
 export interface Route {
   url: string
@@ -80,7 +79,7 @@ export function routeAdder(
           isRoutedHere: (chosen) => route.isRoutedHere(request, urlPath, path, chosen),
         },
       })
-      mount.serve(target, new FastifyAdapter(reply, takeUp(mount, reply), mount, kind))
+      void mount.serve(target, new FastifyAdapter(reply, takeUp(mount, reply), mount, kind))
       // An async wrapper needs the reply to wait for. Without one, Fastify's waiting is only a cost.
       return isWrapped ? reply : undefined
     }
@@ -106,4 +105,13 @@ export function routeAdder(
     })
     onAdded = undefined
   }
+}
+
+/** Whether a built site is to answer its prefix without the slash. A route of the app's keeps it. */
+export function wantsBarePrefix(fastify: FastifyInstance, { site, stem }: Mount): boolean {
+  const { preset, cleanUrls, prefix, constraints } = site.settings
+  if ((!preset && !cleanUrls) || stem === '') return false
+  // Within a scope whose own prefix ends in a slash, no route can be without it.
+  if (stemOf(prefix) === '' && fastify.prefix.endsWith('/')) return false
+  return !fastify.hasRoute({ method: 'GET', url: stem, ...(constraints && { constraints }) })
 }

@@ -1,7 +1,11 @@
+import { STATUS_CODES } from 'node:http'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import type { Encoding } from '../http/encodings.js'
 import { below } from '../http/paths.js'
-import { RequestRecord } from '../serve/record.js'
+import { RequestRecord, toSentFile } from '../serve/adapter.js'
+import { whenOver } from '../support/response-end.js'
+import type { StatusEvent } from './events.js'
+import type { Mount } from './mount.js'
 
 /** What our hooks need of the adapter that is answering. */
 interface Answerer {
@@ -46,4 +50,38 @@ export function ensureVisit({ request }: FastifyReply): Visit {
 export function getFilename(request: Pick<FastifyRequest, 'url'>): string | null {
   const visit = visitOf(request as FastifyRequest)
   return visit?.root && visit.path !== undefined ? below(visit.root.name, visit.path) : null
+}
+
+/** The first registration to see a request is the one that reports on its answer. */
+export function takeUp({ site, listeners }: Mount, reply: FastifyReply): Visit {
+  const visit = ensureVisit(reply)
+  if (visit.wantsErrorPages !== undefined) return visit
+  const { afterSend, errorPages } = site.settings
+  visit.wantsErrorPages = errorPages
+  if (listeners.size === 0 && !afterSend) return visit
+
+  const { request } = reply
+  // Read now: a closed socket has forgotten them.
+  const { ip: address, url, method, headers } = request
+  const port = request.socket?.remotePort
+  const callSafely = async (callback: () => unknown) => {
+    try {
+      await callback()
+    } catch (err) {
+      reply.log.error({ err }, 'A callback failed after the response was out')
+    }
+  }
+  whenOver(request.raw, reply.raw, () => {
+    const file = visit.sent && toSentFile(visit.sent)
+    if (afterSend) void callSafely(() => afterSend(request, reply, file))
+
+    const status = reply.statusCode
+    const message = STATUS_CODES[status] ?? ''
+    const path = visit.path ?? null
+    const event: StatusEvent = { status, message, url, method, headers, address, port, path }
+    for (const listener of [...(listeners.get(status) ?? [])]) {
+      void callSafely(() => listener(event))
+    }
+  })
+  return visit
 }

@@ -2,9 +2,8 @@ import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { encodePath, skipsSlash } from '../http/paths.js'
 import { baseOf } from '../http/url.js'
 import { memo } from '../support/memo.js'
-import { wantsBarePrefix } from './bare-prefix.js'
 import type { Mount } from './mount.js'
-import { type Route, routeAdder } from './route.js'
+import { type Route, routeAdder, wantsBarePrefix } from './route.js'
 import { ignoresTrailingSlash, type Params, plainSpelling, routesWith, stemOf } from './routing.js'
 
 const MAX_VERDICTS = 1000

@@ -2,9 +2,33 @@ import type { IncomingHttpHeaders } from 'node:http'
 import type { Readable } from 'node:stream'
 import type { Encoding } from '../http/encodings.js'
 import type { Headers } from '../http/headers.js'
-import type { CallbackArgs, PerRequest } from '../options/callbacks.js'
+import { type FoundFile, publicPathOf } from '../lookup/found.js'
+import type { CallbackArgs, PerRequest, SentFile } from '../options/callbacks.js'
+import type { Root } from '../sources/root.js'
+import { toStats } from '../sources/stats.js'
 import type { Head } from './head.js'
-import type { RequestRecord } from './record.js'
+
+/** What is known of one request, across its fallbacks and its calls of `sendFile`. */
+export class RequestRecord {
+  /** What the request resolved to, whether or not it is there. A fallback does not change it. */
+  root: Root | undefined
+  path: string | undefined
+  sent: FoundFile | undefined
+  hasMissed = false
+  /** Whether the missing name is one that a deploy may be about to bring. */
+  mayAppear = false
+  hasAskedBeforeSend = false
+
+  resolvesTo(root: Root | undefined, path: string): void {
+    if (this.hasMissed) return
+    this.root = root
+    this.path = path
+  }
+}
+
+export function toSentFile(found: FoundFile): SentFile {
+  return { path: publicPathOf(found), stat: toStats(found.stat) }
+}
 
 /** What serving needs of a request. Fastify's is one as it stands. */
 export interface Request {

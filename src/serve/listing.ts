@@ -13,26 +13,34 @@ import { renderListing } from '../pages/listing.js'
 import type { Root } from '../sources/root.js'
 import type { Adapter, Response } from './adapter.js'
 import type { Describing } from './describe.js'
-import type { Listing } from './resolve/outcome.js'
+import { isAllowed, isRoutedHere } from './guards.js'
+import type { Inquiry, Listing, Target } from './inquiry.js'
 import { sourceOf } from './user-headers.js'
 
 type UrlQuery = Record<string, unknown>
 
 /** The answer that lists a folder. */
-export async function list(parts: Describing, listing: Listing, adapter: Adapter) {
+export async function list(parts: Describing, listing: Listing, inquiry: Inquiry) {
+  const { adapter } = inquiry
+  inquiry.grounds = undefined
   const { list, prefix } = parts.settings
   const { request } = adapter
-  const place = placeOf(listing, splitUrl(request.url).path, prefix)
+  const place = placeOf(
+    listing.path,
+    listing.target.url && inquiry.asked.path,
+    splitUrl(request.url).path,
+    prefix,
+  )
   const query = request.query as UrlQuery
   if (typeof list !== 'object') {
-    const page = await autoPage(listing, place, query, asksForHtml(request.headers))
+    const page = await autoPage(inquiry, listing.target, place, query, asksForHtml(request.headers))
     return responseFor(page, ['accept'], parts, adapter)
   }
-  const entries = await read(listing, listing.root, place, list.extendedFolderInfo)
+  const entries = await read(inquiry, listing.target, listing.root, place, list.extendedFolderInfo)
   return responseFor(renderListing(entries, list, query.format), [], parts, adapter)
 }
 
-function placeOf({ path, asked }: Listing, urlPath: string, prefix: string): Place {
+function placeOf(path: string, asked: string | undefined, urlPath: string, prefix: string): Place {
   // On the app's own route, the URL says nothing of where the files are mounted.
   const base = asked === undefined ? prefix : baseOf(urlPath, asked)
   const tidy = (url: string) => url.replace(/^\/*/, '/').replaceAll('\\', '%5C')
@@ -80,11 +88,17 @@ async function responseFor(
   }
 }
 
-function read(listing: Listing, root: Root, { folder, base }: Place, extended: boolean) {
-  const { docroot, search, access } = listing
+function read(
+  inquiry: Inquiry,
+  target: Target,
+  root: Root,
+  { folder, base }: Place,
+  extended: boolean,
+) {
+  const { docroot, search } = target
   const isVisible = async ({ path, stat }: Entry) => {
-    const target = stat.kind === 'folder' ? `${path}/` : path
-    return access.isRoutedHere(target) && (await access.allows(target, root))
+    const url = stat.kind === 'folder' ? `${path}/` : path
+    return isRoutedHere(inquiry, target, url) && isAllowed(inquiry, target, url, root)
   }
   const tree = docroot.tree(root, search.dotfiles === 'allow')
   return readListing(tree, { folder, base, extended, isVisible })
@@ -92,17 +106,18 @@ function read(listing: Listing, root: Root, { folder, base }: Place, extended: b
 
 /** One listing of all roots. As in a request, the first root that has a name wins. */
 async function autoPage(
-  listing: Listing,
+  inquiry: Inquiry,
+  target: Target,
   place: Place,
   query: UrlQuery,
   asHtml: boolean,
 ): Promise<Page> {
   const byName = new Map<string, ListFile>()
-  for (const root of listing.search.roots) {
-    const folder = await listing.docroot.tree(root).stat(place.folder.slice(0, -1))
+  for (const root of target.search.roots) {
+    const folder = await target.docroot.tree(root).stat(place.folder.slice(0, -1))
     if (folder?.kind !== 'folder') continue
-    if (!(await listing.access.allows(place.folder, root))) continue
-    const { dirs, files } = await read(listing, root, place, false)
+    if (!(await isAllowed(inquiry, target, place.folder, root))) continue
+    const { dirs, files } = await read(inquiry, target, root, place, false)
     for (const entry of dirs.concat(files)) {
       if (!byName.has(entry.name)) byName.set(entry.name, entry)
     }

@@ -8,7 +8,7 @@ import type { Site } from '../site/site.js'
 import { close } from '../sources/read.js'
 import { isThenable, type MaybePromise } from '../support/promises.js'
 import type { Adapter } from './adapter.js'
-import type { FileChoice } from './resolve/outcome.js'
+import type { FileChoice, Inquiry } from './inquiry.js'
 
 /** One version of a chosen file. Its `found` is another if only that has the bytes asked for. */
 export interface Loaded extends FileChoice {
@@ -30,8 +30,9 @@ type Version = { found: FoundFile; asset: Asset }
 export async function load(
   site: Pick<Site, 'digests' | 'newBudget'>,
   choice: FileChoice,
-  adapter: Adapter,
+  inquiry: Inquiry,
 ): Promise<Loaded | undefined> {
+  const { adapter } = inquiry
   const { docroot, hash } = choice
   const budget = site.newBudget()
   const original = choice.found.sidecar?.original ?? choice.found
@@ -65,16 +66,19 @@ export async function load(
 
   const file = { ...choice, ...version, budget, isFingerprinted: false, isHashCurrent }
   if (old) file.isHashCurrent = true
-  if (docroot.fingerprints && !hash) file.isFingerprinted = await isFingerprinted(file, adapter)
+  if (docroot.fingerprints && !hash) {
+    const question = isFingerprinted.bind(undefined, file)
+    file.isFingerprinted = inquiry.restsOn(question, await question(inquiry))
+  }
   return file
 }
 
-export function isFingerprinted(file: Loaded, { request }: Adapter): MaybePromise<boolean> {
+function isFingerprinted(file: Loaded, { adapter }: Inquiry): MaybePromise<boolean> {
   const path = publicPathOf(file.found)
   // The URL is what a browser keeps, so the hash has to be in that.
   const isInUrl =
     file.asked === path ||
-    splitUrl(request.url).path.endsWith(encodeUrlPath(`/${posix.basename(path)}`))
+    splitUrl(adapter.request.url).path.endsWith(encodeUrlPath(`/${posix.basename(path)}`))
   return isInUrl && file.docroot.isImmutable(file.found, file.asset)
 }
 

@@ -6,7 +6,7 @@ import { errorPageFor } from '../pages/error-page.js'
 import { errors } from '../support/errors.js'
 import type { Adapter } from './adapter.js'
 import type { Description } from './describe.js'
-import type { Miss, Redirect } from './resolve/outcome.js'
+import type { Miss, Redirect } from './inquiry.js'
 
 // Where an answer has none of these, one that is on the reply already would be untrue.
 const DECIDED_HEADERS = FILE_HEADERS.filter((name) => name !== 'accept-ranges')

@@ -1,63 +1,79 @@
 import type { Docroot } from '../site/docroot.js'
 import type { Site } from '../site/site.js'
 import { endOfTurn } from '../support/clock.js'
+import { isThenable } from '../support/promises.js'
 import { toError } from '../support/system-errors.js'
 import type { Adapter } from './adapter.js'
 import { Codings } from './coding.js'
 import { DeltaOffers } from './deltas.js'
-import { describe } from './describe.js'
+import { type Description, describe } from './describe.js'
+import { fallBack } from './fallbacks.js'
+import { Inquiry, type Target } from './inquiry.js'
 import { list } from './listing.js'
 import { load } from './load.js'
-import { Resolution } from './resolve/resolution.js'
-import type { Target } from './resolve/target.js'
+import { PreparedAnswers } from './prepared.js'
+import { resolve } from './resolve.js'
 import { sendFile, sendMiss, sendRedirect } from './respond.js'
 
 /** Tells what a request asks for. It is a function so that what it throws is answered too. */
 export type TargetIn = (docroot: Docroot) => Target
-export type Serve = (targetIn: TargetIn, adapter: Adapter) => void
+export type Serve = (targetIn: TargetIn, adapter: Adapter) => Promise<void>
 
-/** A request's whole way: resolve, load, describe, answer, and write through the adapter. */
+/** A request's whole way, from its target to its reply. The promise never rejects. */
 export function createServe(site: Site): Serve {
-  const { settings, docroots, turns, deltas, tally } = site
+  const { settings, docroots, deltas, tally } = site
   const parts = { ...site, codings: new Codings(settings.compress) }
+  const prepared = new PreparedAnswers(parts)
   const offers =
     deltas && new DeltaOffers(deltas, settings.hash, settings.releases?.sharesDeltas === true)
 
-  async function serve(targetIn: TargetIn, adapter: Adapter): Promise<void> {
-    const docroot = settings.chooseRoot
-      ? await docroots.of(adapter.callbackArgs[0])
-      : docroots.fixed
-    const resolution = new Resolution(settings, turns, targetIn(docroot), adapter)
-    let outcome = await resolution.outcome()
-
+  /** Resolves, loads and describes a file. What comes to anything else is answered here. */
+  async function plainWay(inquiry: Inquiry): Promise<Description | undefined> {
+    const { adapter } = inquiry
+    let outcome = (await resolve(inquiry)) ?? (await fallBack(inquiry))
+    // Every answer waits for its caller to return, who may yet send something else.
+    inquiry.turn ??= await inquiry.turns.join()
     while (outcome.kind === 'file') {
-      const file = await load(site, outcome, adapter)
+      const file = await load(site, outcome, inquiry)
       if (adapter.isTaken) return
-      if (file) {
-        const ordinary = await describe(parts, file, adapter)
-        const description = offers ? await offers.apply(ordinary, adapter) : ordinary
-        const status = sendFile(description, adapter)
-        const saved = description.bytesSavedByDelta
-        if (file.found.root === docroot.kept?.root && status < 400) tally.fromReleases++
-        if (saved === undefined || status !== 200 || adapter.request.method === 'HEAD') return
-        tally.deltas++
-        tally.deltaBytesSaved += saved
-        return
-      }
-      outcome = await resolution.fallBack(outcome)
+      if (file) return await describe(parts, file, adapter)
+      outcome = await fallBack(inquiry, outcome)
     }
-
-    if (outcome.kind === 'listing') adapter.write(await list(parts, outcome, adapter))
+    if (outcome.kind === 'listing') adapter.write(await list(parts, outcome, inquiry))
     else if (outcome.kind === 'redirect') sendRedirect(outcome, adapter)
     else if (outcome.kind === 'refusal') adapter.fail(outcome.error)
     else if (outcome.kind === 'miss') await sendMiss(outcome, settings.errorPages, adapter)
   }
 
-  return (targetIn, adapter) => {
-    serve(targetIn, adapter).catch(async (thrown) => {
-      // Like every answer it waits for the caller to return, who may yet send something else.
+  function send(description: Description, adapter: Adapter): void {
+    const { file, bytesSavedByDelta } = description
+    const status = sendFile(description, adapter)
+    if (file.found.root === file.docroot.kept?.root && status < 400) tally.fromReleases++
+    if (!bytesSavedByDelta || status !== 200 || adapter.request.method === 'HEAD') return
+    tally.deltas++
+    tally.deltaBytesSaved += bytesSavedByDelta
+  }
+
+  return async (targetIn, adapter) => {
+    try {
+      const docroot = settings.chooseRoot
+        ? await docroots.of(adapter.callbackArgs[0])
+        : docroots.fixed
+      const inquiry = new Inquiry(site, targetIn(docroot), adapter)
+      const slot = prepared.slotFor(inquiry)
+      const entry = slot && prepared.find(inquiry, slot)
+      let description = entry && (await prepared.confirm(entry, inquiry, slot))
+      if (!description) {
+        description = await plainWay(inquiry)
+        if (slot && description) prepared.remember(inquiry, slot, description)
+      }
+      if (!description || adapter.isTaken) return
+      const offered = offers ? offers.apply(description, adapter) : description
+      send(isThenable(offered) ? await offered : offered, adapter)
+    } catch (thrown) {
+      // An error, too, waits for the caller to return.
       await endOfTurn()
       adapter.fail(toError(thrown))
-    })
+    }
   }
 }

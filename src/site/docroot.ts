@@ -11,7 +11,6 @@ import type { Freshness } from '../lookup/freshness.js'
 import { HostFiles } from '../lookup/host-files.js'
 import { Inspector } from '../lookup/inspector.js'
 import { Inventory } from '../lookup/inventory.js'
-import type { KnownPaths } from '../lookup/known-paths.js'
 import type { Sidecars } from '../lookup/sidecars.js'
 import { Tree } from '../lookup/walk.js'
 import type { Settings } from '../options/settings.js'
@@ -47,7 +46,6 @@ export type DocrootOptions = Pick<
 /** The parts that do not depend on which roots are served. */
 export interface SharedParts {
   inspector: Inspector
-  known: KnownPaths
   freshness: Freshness
   sidecars: Sidecars | undefined
   store: Store
@@ -87,7 +85,7 @@ export class Docroot {
 
   constructor({ search, key, releases }: Identity, options: DocrootOptions, shared: SharedParts) {
     const { list, cleanUrls, mimeTypes, hash, fingerprints: test, hostFiles: dialect } = options
-    const { inspector, known, freshness, sidecars, store, digests, tally, maker, warn } = shared
+    const { inspector, freshness, sidecars, store, digests, tally, maker, warn } = shared
     const { roots } = search
     this.search = search
     this.store = store
@@ -98,7 +96,7 @@ export class Docroot {
       options.bundles.size > 0
         ? new Bundles(options.bundles, roots, mimeTypes, freshness)
         : undefined
-    const finder = new Finder({ key, search, list, cleanUrls, inspector, known, sidecars, bundles })
+    const finder = new Finder({ search, list, cleanUrls, inspector, sidecars, bundles })
     this.bundles = bundles
     this.finder = finder
     const onHashed = (path: string) => void this.publisher?.addHashed(path)

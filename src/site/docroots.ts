@@ -18,8 +18,6 @@ const MAX_LEAVING = 4000
 const MIN_IDLE_TIME = 1000
 /** A kept file up to this size is read whole even where the cache would not take it. */
 const MIN_STREAMED_SIZE = 256 * 1024
-/** Finding the known paths of closed document roots takes a pass over all, so they share one. */
-const CLOSED_PER_SWEEP = 200
 
 type Options = DocrootOptions &
   CheckedOptions &
@@ -34,7 +32,6 @@ export class Docroots {
   readonly #shared: SharedParts
   readonly #chosen: LRUCache<string, Docroot>
   readonly #warnOnce: (message: string) => void
-  readonly #closedKeys = new Set<string>()
   readonly #leaving = new Map<string, Docroot>()
   readonly #upkeep: Upkeep | undefined
   readonly #stopClosingIdle: (() => void) | undefined
@@ -129,11 +126,6 @@ export class Docroots {
       this.#leaving.delete(names)
     }
     void docroot.close()
-    // A known path holds its source, and with that perhaps all the files of a site.
-    const closed = this.#closedKeys.add(docroot.finder.keyOf(''))
-    if (closed.size < CLOSED_PER_SWEEP) return
-    this.#shared.known.dropIf((key) => closed.has(key.split('/', 1)[0] ?? ''))
-    closed.clear()
   }
 
   #open(given: RootOption[], key: string, name: string | undefined): Docroot {

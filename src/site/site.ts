@@ -9,7 +9,6 @@ import { cancelJobsOf } from '../encoding/queue.js'
 import { createSidecarCheck } from '../encoding/sidecar-check.js'
 import { Freshness } from '../lookup/freshness.js'
 import { Inspector } from '../lookup/inspector.js'
-import { KnownPaths } from '../lookup/known-paths.js'
 import { Sidecars } from '../lookup/sidecars.js'
 import { Turns } from '../lookup/turns.js'
 import type { Settings } from '../options/settings.js'
@@ -42,11 +41,11 @@ export class Site {
   readonly cache: AssetCache
   readonly compressor: Compressor
   readonly deltas: Deltas | undefined
-  readonly turns: Turns
+  readonly turns = new Turns()
   readonly envScript: EnvScript | undefined
   readonly digests = new Digests()
   readonly tally: Tally = { hits: 0, misses: 0, fromReleases: 0, deltas: 0, deltaBytesSaved: 0 }
-  readonly #freshness: Freshness
+  readonly freshness: Freshness
   readonly #productCache: AssetCache
   readonly #redis: RedisTier | undefined
   readonly #checked: MaybePromise<void>
@@ -56,7 +55,7 @@ export class Site {
     this.settings = settings
     this.warn = warn
     this.envScript = settings.env && new EnvScript(settings.env)
-    this.#freshness = new Freshness(bounds, warn)
+    this.freshness = new Freshness(bounds, warn)
     this.cache = new AssetCache(bounds, cancelJobsOf)
     this.#productCache = bounds.enabled
       ? this.cache
@@ -75,7 +74,6 @@ export class Site {
         shared,
       )
       this.docroots = docroots
-      this.turns = new Turns(shared.known)
       // `start` reports a failure, but may be called after it.
       this.#checked = unawaited(checkDocroot(docroots.fixed, settings, warn), () => {})
     } catch (error) {
@@ -122,7 +120,7 @@ export class Site {
   }
 
   async close(): Promise<void> {
-    this.#freshness.close()
+    this.freshness.close()
     this.#redis?.close()
     this.deltas?.close()
     this.cache.close()
@@ -133,18 +131,16 @@ export class Site {
   #connect(option: NonNullable<Settings['cache']['redis']>): RedisTier {
     return new RedisTier(option, this.warn, {
       purge: (path) => this.#drop(path),
-      recheck: () => this.#freshness.forgetAll(),
+      recheck: () => this.freshness.forgetAll(),
     })
   }
 
   #sharedParts(): SharedParts {
     const { settings, cache, tally, digests, warn } = this
     const { hasPipeline, minify, env, baseHref, preCompressed } = settings
-    const { maxKeys, maxFileSize } = settings.cache
-    const freshness = this.#freshness
+    const { maxFileSize } = settings.cache
+    const { freshness } = this
     const inspector = new Inspector(freshness, settings)
-    // The records of files that the cache turns away would only crowd out those of the rest.
-    const shouldCacheLookup = (file: string) => !cache.isChurning || cache.has(file)
     const minifier = minify ? new Minifier(loadEsbuild(), this.#redis) : undefined
     const editor = env || baseHref ? new PageEditor(settings, this.envScript?.path) : undefined
     return {
@@ -153,7 +149,6 @@ export class Site {
       digests,
       tally,
       warn,
-      known: new KnownPaths(maxKeys, freshness, shouldCacheLookup),
       store: new Store({ cache, digests, freshness, tally, maxFileSize, labelling: settings }),
       sidecars: preCompressed ? new Sidecars(inspector, createSidecarCheck()) : undefined,
       productCache: this.#productCache,
@@ -170,6 +165,6 @@ export class Site {
     const isPurged = purgeTest(path, names, preCompressed)
     for (const cache of new Set([this.cache, this.#productCache])) cache.purge(isPurged)
     forgetIn(sourceRoots, path, preCompressed)
-    this.#freshness.forgetAll()
+    this.freshness.forgetAll()
   }
 }

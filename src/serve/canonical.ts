@@ -1,27 +1,26 @@
 // Sends a client from another spelling of a page's or a folder's URL to its own.
-import type { Match } from '../../http/redirects/redirect-table.js'
-import { baseOf, encodeUrlPath, splitUrl, toLocalLocation } from '../../http/url.js'
-import { type Found, publicPathOf } from '../../lookup/found.js'
-import type { Inquiry } from './inquiry.js'
-import { AS_ITSELF, offerAt } from './offer.js'
-import type { Outcome, Redirect } from './outcome.js'
-import { ruleFor } from './rules.js'
+import type { Match } from '../http/redirects/redirect-table.js'
+import { baseOf, encodeUrlPath, splitUrl, toLocalLocation } from '../http/url.js'
+import { type Found, publicPathOf } from '../lookup/found.js'
+import { choose, offerAt } from './choose.js'
+import { ruleFor } from './guards.js'
+import type { Inquiry, Outcome, Redirect } from './inquiry.js'
 
 /** For a folder that was asked for without its slash. `rule` is the one that this path meets. */
 export async function toFolderUrl(
   inquiry: Inquiry,
   rule: Match | undefined,
 ): Promise<Outcome | undefined> {
-  const { options, asked, chooser, caller } = inquiry
+  const { options, asked, adapter } = inquiry
   if (!options.redirect && !options.cleanUrls && !asked.url?.isPrefixOfPreset) return undefined
   const path = `${asked.path}/`
   const ruleThere = ruleFor(inquiry, path)
   // A forced rule would send the client on from there, and maybe back here.
-  if (ruleThere?.force && asked.path !== '') return offerAt(inquiry, path, AS_ITSELF)
+  if (ruleThere?.force && asked.path !== '') return offerAt(inquiry, path)
   // A route of a single-page app, or a rule, may have the name of a folder that has nothing to show.
   const mayBeMore = asked.path !== '' && (options.spa || rule || ruleThere)
-  if (mayBeMore && !(await chooser.choose({ ...asked, path }, false))) return undefined
-  const url = splitUrl(caller.request.originalUrl)
+  if (mayBeMore && !(await choose(inquiry, { ...asked, path }, false))) return undefined
+  const url = splitUrl(adapter.request.originalUrl)
   return movedTo(`${url.path}/${url.query}`)
 }
 
@@ -30,15 +29,17 @@ export async function toPageUrl(
   inquiry: Inquiry,
   found: Found | undefined,
 ): Promise<Redirect | undefined> {
-  const { asked, chooser, caller } = inquiry
+  const { asked, adapter } = inquiry
   const page = found?.kind === 'file' ? publicPathOf(found) : pageBeforeSlash(asked.path)
   const path = page && cleanPathOf(page, asked.search.index)
-  if (!path || path === asked.path || ruleFor(inquiry, path)?.force) return undefined
-  const url = splitUrl(caller.request.originalUrl)
+  if (!path || path === asked.path) return undefined
+  inquiry.grounds = undefined
+  if (ruleFor(inquiry, path)?.force) return undefined
+  const url = splitUrl(adapter.request.originalUrl)
   // The app may have rewritten the URL, even from the very one that we would send the client to.
   if (!endsWithPath(url.path, asked.path)) return undefined
 
-  const there = await chooser.choose({ ...asked, path }, false)
+  const there = await choose(inquiry, { ...asked, path }, false)
   if (there?.found.kind !== 'file' || publicPathOf(there.found) !== page) return undefined
   return movedTo(baseOf(url.path, asked.path) + encodeUrlPath(path) + url.query)
 }

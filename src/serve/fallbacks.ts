@@ -1,8 +1,8 @@
-import { refusalOf } from '../../http/paths.js'
-import { NAVIGATION_HEADERS } from '../../http/vary.js'
-import { type Inquiry, looksFingerprinted, wantsShell } from './inquiry.js'
-import { offer } from './offer.js'
-import type { FileChoice, Outcome } from './outcome.js'
+import { isNavigation } from '../http/navigation.js'
+import { refusalOf } from '../http/paths.js'
+import { NAVIGATION_HEADERS } from '../http/vary.js'
+import { choose, offer } from './choose.js'
+import type { FileChoice, Inquiry, Outcome } from './inquiry.js'
 
 /** Deeper folders are not searched for a 404 page, so that a long URL costs no more than a short one. */
 const MAX_DEPTH = 16
@@ -10,10 +10,11 @@ const MAX_DEPTH = 16
 /** Tries the shell, then `notFound`. `gone` is a choice whose file went before it was read. */
 export async function fallBack(inquiry: Inquiry, gone?: FileChoice): Promise<Outcome> {
   const { spa, notFound } = inquiry.options
-  const { record } = inquiry.caller
+  const { record } = inquiry.adapter
   // A handler of a miss that sends a missing file must not come back to itself.
   const isFirst = !record.hasMissed
   record.hasMissed = true
+  inquiry.grounds = undefined
   const isAsset = looksFingerprinted(inquiry)
   record.mayAppear ||= isAsset
 
@@ -29,6 +30,14 @@ export async function fallBack(inquiry: Inquiry, gone?: FileChoice): Promise<Out
   }
   const handler = typeof given === 'function' ? given : undefined
   return { kind: 'miss', handler, vary: inquiry.vary, mayAppear: isAsset }
+}
+
+export function wantsShell({ options, adapter, target }: Inquiry): boolean {
+  return options.spa !== false && isNavigation(adapter.request.headers, target.path)
+}
+
+export function looksFingerprinted({ target }: Inquiry): boolean {
+  return target.docroot.fingerprints?.looksLikeOne(target.path) ?? false
 }
 
 /** The places where the 404 page may be, nearest first, but for those that the app's routes guard. */
@@ -50,7 +59,7 @@ async function standIn(
   const { docroot } = inquiry.asked
   const { send } = inquiry.options
   const target = { path, docroot, send, search: docroot.search, wantsSlash: false }
-  const choice = await inquiry.chooser.choose(target, true)
+  const choice = await choose(inquiry, target, true)
   if (choice?.found.kind !== 'file') return undefined
   const status = standsIn === 'notFound' ? 404 : undefined
   return offer(inquiry, target, choice, { standsIn, status })

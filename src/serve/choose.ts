@@ -1,0 +1,172 @@
+// Finds what one request may have at a path, under the guards and the user's callbacks.
+import { unescape as decodeLeniently } from 'node:querystring'
+import { acceptedSidecars, SIDECAR_SUFFIXES } from '../http/encodings.js'
+import { splitHash } from '../http/hashed-names.js'
+import { acceptedEncodings } from '../http/headers.js'
+import { splitUrl } from '../http/url.js'
+import type { Query } from '../lookup/finder.js'
+import { type Found, publicPathOf } from '../lookup/found.js'
+import type { Turn } from '../lookup/turns.js'
+import { toStats } from '../sources/stats.js'
+import { errors } from '../support/errors.js'
+import type { MaybePromise } from '../support/promises.js'
+import { ANSWERED, toSentFile } from './adapter.js'
+import { isAllowed, isRoutedHere, mayHave } from './guards.js'
+import type { FileChoice, Inquiry, Outcome, Target } from './inquiry.js'
+
+interface Choice {
+  found: Found
+  /** The content hash that was taken out of the name. */
+  hash: string | undefined
+}
+
+type Role = Partial<Pick<FileChoice, 'standsIn' | 'status'>>
+
+/** `isRouted` tells whether the router has chosen our route for this very path. */
+export async function choose(
+  inquiry: Inquiry,
+  target: Target,
+  isRouted: boolean,
+): Promise<Choice | undefined> {
+  const { hash: hashing, allowedPath } = inquiry.options
+  const { record } = inquiry.adapter
+  const [root] = target.search.roots
+  // The hash comes out of the name first, so that the guards see the real one.
+  const split = hashing && splitHash(target.path, hashing)
+  const real = split && !(await find(inquiry, target, target.path)) ? split : undefined
+  const path = real?.path ?? target.path
+  record.resolvesTo(root, path)
+
+  if (!root || ((real || !isRouted) && !isRoutedHere(inquiry, target, path))) return undefined
+  if (allowedPath && !(await isAllowed(inquiry, target, path, root))) return undefined
+  const found = await find(inquiry, target, path)
+  // A backslash is a legal letter on some disks; where it names nothing, it was a separator.
+  if (!found && path.includes('\\')) throw new errors.FST_STATIC_FORBIDDEN_PATH()
+  if (!found || (real && (found.kind !== 'file' || publicPathOf(found) !== path))) return
+  if (!(await mayHave(inquiry, target, path, found))) return undefined
+  if (found.kind === 'file') record.resolvesTo(found.root, publicPathOf(found))
+  return { found, hash: real?.hash }
+}
+
+/** A fingerprinted or hashed file that the root lacks, from another release. */
+export async function chooseKept(inquiry: Inquiry, target: Target): Promise<Choice | undefined> {
+  const { docroot, search, path } = target
+  const { kept, finder, fingerprints } = docroot
+  const { hash: hashing, preCompressed } = inquiry.options
+  const [root] = search.roots
+  const split = hashing && splitHash(path, hashing)
+  if (!kept || !root || root.name !== docroot.search.roots[0]?.name) return undefined
+  if (!split && !fingerprints?.mayHaveHad(path)) return undefined
+
+  if (target !== inquiry.asked && !isRoutedHere(inquiry, target, path)) return undefined
+  if (finder.isOutOfReach(path, search)) return undefined
+  // With `wildcard: false`, a file that came after the start has no route, and so counts as lacking.
+  const lacksRoute = target.url?.isRouted === false && !isRoutedHere(inquiry, target, path)
+  if (!lacksRoute && (await find(inquiry, target, path))) return undefined
+  let found = await kept.find(path)
+  // The file may only ever have been there as sidecars.
+  const accepted = preCompressed ? acceptedEncodings(inquiry.adapter.request.headers) : undefined
+  for (const encoding of found ? [] : acceptedSidecars(accepted)) {
+    const sidecar = await kept.find(path + SIDECAR_SUFFIXES[encoding], path)
+    found = sidecar && { ...sidecar, sidecar: { encoding, original: undefined } }
+    if (found) break
+  }
+  if (!found) return undefined
+  // A bundler's name may happen to have the form of ours, so only the content can tell.
+  const real = split && found.stat.version?.startsWith(split.hash) ? split : undefined
+  if (real && !isRoutedHere(inquiry, target, real.path)) return undefined
+  // The store does not say which root a file came from.
+  for (const each of search.roots) {
+    if (!(await isAllowed(inquiry, target, real?.path ?? path, each))) return undefined
+  }
+  return { found: { ...found, alias: real?.path ?? found.alias }, hash: real?.hash }
+}
+
+/** Looks a path up, once the other requests of this turn of the event loop have come. */
+export async function find(inquiry: Inquiry, target: Target, path: string) {
+  // A prepared answer checks one file, so it cannot stand for a request that looks at a second.
+  if (inquiry.hasLooked) inquiry.grounds = undefined
+  inquiry.hasLooked = true
+  inquiry.turn ??= await inquiry.turns.join()
+  return await target.docroot.finder.find(queryFor(inquiry, target, path, inquiry.turn))
+}
+
+function queryFor(inquiry: Inquiry, target: Target, path: string, turn?: Turn): Query {
+  const { search, send, wantsSlash } = target
+  if (!inquiry.options.preCompressed) return { path, search, wantsSlash, turn }
+  const { headers } = inquiry.adapter.request
+  const wantsRange = headers.range !== undefined && send.acceptRanges
+  return { path, search, wantsSlash, turn, wantsRange, acceptEncoding: acceptedEncodings(headers) }
+}
+
+/** Offers another path than the URL's, under the same guards as if it had been asked for. */
+export async function offerAt(inquiry: Inquiry, path: string, role?: Role) {
+  const target = { ...inquiry.asked, path, wantsSlash: false }
+  inquiry.grounds = undefined
+  const choice = (await choose(inquiry, target, false)) ?? (await chooseKept(inquiry, target))
+  return choice && offer(inquiry, target, choice, role)
+}
+
+/** Makes an outcome of what was chosen, unless the user's callbacks turn it down. */
+export function offer(
+  inquiry: Inquiry,
+  target: Target,
+  { found, hash }: Choice,
+  { standsIn, status }: Role = {},
+): MaybePromise<Outcome | undefined> {
+  if (found.kind !== 'file') return { kind: 'listing', root: found.root, path: found.path, target }
+  const { docroot, send, disposition } = target
+  const { hasMissed, mayAppear } = inquiry.adapter.record
+  const hostHeaders = inquiry.hostRules?.headers?.match(
+    inquiry.restsOn(urlPathOf, urlPathOf(inquiry)),
+  )
+  const choice: FileChoice = {
+    kind: 'file',
+    found,
+    docroot,
+    send,
+    asked: target.url && inquiry.asked.path,
+    hash,
+    disposition,
+    standsIn,
+    followsMiss: hasMissed && (mayAppear || hostHeaders?.set.has('cache-control') === true),
+    status,
+    vary: inquiry.vary,
+    hostHeaders,
+  }
+  const hasCallbacks = send.onFile !== undefined || inquiry.options.beforeSend
+  return hasCallbacks ? confirm(inquiry, target, choice) : choice
+}
+
+/** What `_headers` is matched against. A handler's URL may lie outside the prefix, and then counts whole. */
+function urlPathOf({ asked, adapter: { request, base } }: Inquiry): string {
+  if (asked.url) return asked.path || '/'
+  const { path } = splitUrl(request.url)
+  return decodeLeniently(`${path}/`.startsWith(`${base}/`) ? path.slice(base.length) : path) || '/'
+}
+
+/** Gives `onFile` and `beforeSend` their say. They may write the file, so it is found anew. */
+async function confirm(inquiry: Inquiry, target: Target, choice: FileChoice) {
+  const { adapter, options } = inquiry
+  const { found, standsIn, send, docroot } = choice
+  const { onFile } = send
+  const { beforeSend } = options
+  inquiry.grounds = undefined
+  if (onFile !== undefined) {
+    if (typeof onFile !== 'function') throw new TypeError('onFile option must be a function')
+    await onFile(found.file, toStats(found.stat))
+  }
+  // A file that the callback itself sends is its own decision; the shell is not.
+  const isDecided = standsIn === 'notFound' || (adapter.record.hasAskedBeforeSend && !standsIn)
+  if (beforeSend && !isDecided) {
+    adapter.record.hasAskedBeforeSend = true
+    const verdict = await adapter.ask((...args) => beforeSend(...args, toSentFile(found)))
+    if (verdict === ANSWERED) return { kind: 'answered' } as const
+    if (verdict === false) return undefined
+  }
+  if (found.root === docroot.kept?.root) return choice
+  const path = publicPathOf(found)
+  const now = await docroot.finder.find(queryFor(inquiry, target, path))
+  if (now?.kind !== 'file') return undefined
+  return now.root === found.root && publicPathOf(now) === path ? { ...choice, found: now } : choice
+}

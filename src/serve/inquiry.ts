@@ -1,0 +1,126 @@
+import type { HeaderChanges } from '../http/host-files/header-table.js'
+import type { Search } from '../lookup/finder.js'
+import type { FoundFile } from '../lookup/found.js'
+import type { HostRules } from '../lookup/host-files.js'
+import type { Turn } from '../lookup/turns.js'
+import type { PerRequest } from '../options/callbacks.js'
+import type { SendSettings } from '../options/settings.js'
+import type { Docroot } from '../site/docroot.js'
+import type { Site } from '../site/site.js'
+import type { Root } from '../sources/root.js'
+import type { MaybePromise } from '../support/promises.js'
+import type { Adapter } from './adapter.js'
+
+/** What a request asks for, whether by its URL or by a call of `sendFile`. */
+export interface Target {
+  /** Decoded and below the prefix, but not yet checked. '' is the top folder without its slash. */
+  path: string
+  docroot: Docroot
+  send: SendSettings
+  search: Search
+  /** Whether a folder that is asked for without its slash is to be redirected. */
+  wantsSlash: boolean
+  /** What only the app's router can tell. Unset for a call of `sendFile`. */
+  url?: {
+    /** False for a spelling that the app's guarding routes had no chance to match. */
+    isCanonical: boolean
+    /** False if the route takes all that has no other, so that its path is still to be asked about. */
+    isRouted: boolean
+    /** Whether it is the prefix without its slash, which a preset has redirected. */
+    isPrefixOfPreset?: boolean
+    /** Whether the router would have brought this path here too, had the client asked for it. */
+    isRoutedHere(path: string): boolean
+  }
+  /** Writes a path the way the caller wrote the one it asked for, for `allowedPath`. */
+  restyle?: ((path: string) => string) | undefined
+  disposition?: string | undefined
+}
+
+/** Something that an answer rests on, which can be put to a later request. It holds on to none. */
+export type Question = (inquiry: Inquiry) => unknown
+
+const NO_HEADERS: readonly string[] = []
+
+/** One request on its way from a target to an outcome. */
+export class Inquiry {
+  readonly options: Site['settings']
+  readonly turns: Site['turns']
+  readonly adapter: Adapter
+  readonly asked: Target
+  /** What is looked for: the target that was asked for, or what `rewrite` made of it. */
+  target: Target
+  /** The request headers that have had a say so far. */
+  vary = NO_HEADERS
+  hostRules: HostRules | undefined
+  /** Set once it has waited for the other requests of its turn of the event loop. */
+  turn: Turn | undefined
+  hasLooked = false
+  /** What the outcome rests on beside its file. Unset if it rests on what cannot be asked again. */
+  grounds: [question: Question, answer: unknown][] | undefined = []
+  /** What `allowedPath` has said for a prepared answer that then failed, so that it is asked only once. */
+  verdicts: { path: string; root: Root; verdict: MaybePromise<boolean> }[] | undefined
+
+  constructor(
+    { settings, turns }: Pick<Site, 'settings' | 'turns'>,
+    asked: Target,
+    adapter: Adapter,
+  ) {
+    this.options = settings
+    this.turns = turns
+    this.adapter = adapter
+    this.asked = asked
+    this.target = asked
+  }
+
+  /** Gives the answer back. */
+  restsOn<Answer>(question: Question, answer: Answer): Answer {
+    this.grounds?.push([question, answer])
+    return answer
+  }
+}
+
+/** All that a request can come to. `answered` means that a callback of the user's has replied. */
+export type Outcome =
+  FileChoice | Listing | Redirect | Miss | { kind: 'refusal'; error: Error } | { kind: 'answered' }
+
+export interface FileChoice extends Pick<Target, 'docroot' | 'send'> {
+  kind: 'file'
+  found: FoundFile
+  /** The URL's own path below the prefix. Unset for a call of `sendFile`, and for the fallbacks. */
+  asked: string | undefined
+  /** The content hash that was asked for. `found` has the real name. */
+  hash: string | undefined
+  disposition: string | undefined
+  /** Set for a file that stands in for a missing one: an app's shell, a 404 page, or a rule's target. */
+  standsIn: 'shell' | 'notFound' | 'rule' | undefined
+  /** Whether the app sends it for a missing file, under a policy that was meant for that one. */
+  followsMiss: boolean
+  /** Set if it is not to be the reply's own. */
+  status: number | undefined
+  /** What `_headers` says for the URL. */
+  hostHeaders: HeaderChanges | undefined
+  vary: readonly string[]
+}
+
+export interface Listing {
+  kind: 'listing'
+  root: Root
+  /** With a leading and a trailing slash. */
+  path: string
+  target: Target
+}
+
+export interface Redirect {
+  kind: 'redirect'
+  status: number
+  location: string
+}
+
+export interface Miss {
+  kind: 'miss'
+  /** The user's `notFound` function, if it is to answer. */
+  handler: PerRequest<unknown> | undefined
+  /** Whether the name is one that a deploy may be about to bring, so that no cache may keep the 404. */
+  mayAppear: boolean
+  vary: readonly string[]
+}

@@ -1,0 +1,113 @@
+import type { Slot } from '../cache/asset-cache.js'
+import type { Encoding } from '../http/encodings.js'
+import type { Docroot } from '../site/docroot.js'
+import type { Site } from '../site/site.js'
+import { isSameVersion } from '../sources/version.js'
+import { andThen, isThenable, type MaybePromise } from '../support/promises.js'
+import type { Codings } from './coding.js'
+import type { Description } from './describe.js'
+import type { Inquiry } from './inquiry.js'
+
+const MAX_ENTRIES = 10_000
+
+/** A finished description, for the requests that are like the one that it was made for. */
+interface Entry {
+  path: string
+  /** All else that `describe` reads of such a request. */
+  kind: number
+  encoding: Encoding | undefined
+  description: Description
+  grounds: NonNullable<Inquiry['grounds']>
+  /** The last turn in which the file was checked, and whether it was unchanged. */
+  turn: number
+  isUnchanged: MaybePromise<boolean>
+}
+
+type Parts = Pick<Site, 'settings' | 'cache' | 'freshness' | 'tally'> & { codings: Codings }
+
+/**
+ * Answers that the plain way has worked out, for cached files that are asked for by their own name
+ * or as a folder's first index. It knows no rule: it only asks again what the plain way asked.
+ */
+export class PreparedAnswers {
+  readonly #parts: Parts
+  // Weak, so that entries leave with their bytes, and with a document root that is closed.
+  #entries = new WeakMap<Docroot, WeakMap<Slot, Entry[]>>()
+  #count = 0
+
+  constructor(parts: Parts) {
+    this.#parts = parts
+  }
+
+  /** The cache's slot for the one file that could answer, if the request is of a kind that is kept. */
+  slotFor({ asked, adapter: { record } }: Inquiry): Slot | undefined {
+    const { url, send, docroot, path, search, disposition } = asked
+    if (url ? !url.isCanonical || !url.isRouted : disposition) return undefined
+    if (send !== this.#parts.settings.send || record.hasMissed) return undefined
+    const file = docroot.finder.firstChoiceAt(path, search)
+    return file === undefined ? undefined : this.#parts.cache.slotOf(file)
+  }
+
+  find(inquiry: Inquiry, slot: Slot): Entry | undefined {
+    const { path, docroot } = inquiry.asked
+    const kind = kindOf(inquiry)
+    const encoding = this.#encodingFor(inquiry)
+    const entries = this.#entries.get(docroot)?.get(slot)
+    return entries?.find((it) => it.kind === kind && it.encoding === encoding && it.path === path)
+  }
+
+  /** The entry's description, if all that it rests on still holds for this request. */
+  async confirm(entry: Entry, inquiry: Inquiry, slot: Slot): Promise<Description | undefined> {
+    const { freshness, tally } = this.#parts
+    const { found, asset } = entry.description.file
+    inquiry.adapter.record.resolvesTo(found.root, entry.path)
+    for (const [question, answer] of entry.grounds) {
+      const now = question(inquiry)
+      if ((isThenable(now) ? await now : now) !== answer) return undefined
+    }
+    inquiry.turn = await inquiry.turns.join()
+    if (entry.turn < inquiry.turn.number) {
+      entry.isUnchanged = andThen(
+        freshness.stat(found.root, found.path, found.stat),
+        (stat) => stat?.kind === 'file' && isSameVersion(stat, found.stat),
+      )
+      entry.turn = inquiry.turn.number
+    }
+    const { isUnchanged } = entry
+    if (!(isThenable(isUnchanged) ? await isUnchanged : isUnchanged)) return undefined
+    if (!slot.isHeld || !freshness.isCurrent(asset, found.stat) || !isBlank(inquiry))
+      return undefined
+    tally.hits++
+    inquiry.adapter.record.resolvesTo(found.root, found.path)
+    return entry.description
+  }
+
+  /** `slot` is what `slotFor` gave before the plain way began. */
+  remember(inquiry: Inquiry, slot: Slot, description: Description): void {
+    const { grounds, asked } = inquiry
+    const { file, isRepeatable } = description
+    if (!grounds || !isRepeatable || file.vary.length > 0 || 'recipe' in file.asset) return
+    if (file.asset !== slot.asset || !slot.isHeld || !isBlank(inquiry)) return
+    // A full table is begun anew, and the files in demand are soon back in it.
+    if (++this.#count > MAX_ENTRIES) [this.#entries, this.#count] = [new WeakMap(), 1]
+    const ofRoot = this.#entries.get(asked.docroot) ?? new WeakMap<Slot, Entry[]>()
+    this.#entries.set(asked.docroot, ofRoot)
+    const outdated = this.find(inquiry, slot)
+    const others = ofRoot.get(slot)?.filter((entry) => entry !== outdated) ?? []
+    const key = { path: asked.path, kind: kindOf(inquiry), encoding: this.#encodingFor(inquiry) }
+    ofRoot.set(slot, [...others, { ...key, description, grounds, turn: 0, isUnchanged: false }])
+  }
+
+  #encodingFor({ adapter, asked }: Inquiry): Encoding | undefined {
+    return this.#parts.codings.wantedBy(adapter.request.headers, asked.send.acceptRanges)
+  }
+}
+
+/** Whether the app has said nothing on the reply that `describe` would take up. */
+function isBlank({ adapter: { head } }: Inquiry): boolean {
+  return head.status === 200 && !head.hasLabels
+}
+
+function kindOf({ asked, adapter: { request, encoders } }: Inquiry): number {
+  return (asked.url ? 1 : 0) + (encoders.app ? 2 : 0) + (request.headers[':method'] ? 4 : 0)
+}
