@@ -7,25 +7,21 @@ import { errors } from '../support/errors.js'
 import type { Bundles } from './bundles.js'
 import { type Found, type FoundFile, foundFile } from './found.js'
 import type { Inspector } from './inspector.js'
-import type { Sidecars } from './sidecars.js'
-import type { Turn } from './turns.js'
+import type { SidecarQuery, Sidecars } from './sidecars.js'
 
 /** Where and how to look. One call of `sendFile` may have its own. */
 export interface Search extends Pick<SendSettings, 'index' | 'extensions' | 'dotfiles'> {
   roots: Root[]
 }
 
-export interface Query {
+export interface Query extends SidecarQuery {
   /** A safe path with a leading slash, or '' for the top folder without one. */
   path: string
   search: Search
   /** Whether a folder that is asked for without its slash is reported as such. */
   wantsSlash?: boolean
-  acceptEncoding?: string | undefined
   /** Ranges are of the plain bytes, so a sidecar then serves only where it has no original. */
   wantsRange?: boolean
-  /** A turn that ended after the request came, and whose stats will therefore do. */
-  turn?: Turn | undefined
 }
 
 interface Parts {

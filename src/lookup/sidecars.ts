@@ -15,6 +15,14 @@ export type SidecarCheck = (
   original: FoundFile,
 ) => MaybePromise<boolean | undefined>
 
+export interface SidecarQuery {
+  acceptEncoding?: string | undefined
+  /** Hears of a file that is there only in encodings that the client does not accept. */
+  onUnaccepted?: () => void
+  /** A turn that ended after the request came, and whose stats will therefore do. */
+  turn?: Turn | undefined
+}
+
 /** Finds the compressed copies that lie beside a file, for the `preCompressed` option. */
 export class Sidecars {
   readonly #inspector: Inspector
@@ -30,7 +38,7 @@ export class Sidecars {
     root: Root,
     path: string,
     original: FoundFile | undefined,
-    { acceptEncoding, turn }: { acceptEncoding?: string | undefined; turn?: Turn | undefined },
+    { acceptEncoding, turn, onUnaccepted }: SidecarQuery,
   ): Promise<FoundFile | undefined> {
     for (const encoding of acceptedSidecars(acceptEncoding)) {
       const name = path + SIDECAR_SUFFIXES[encoding]
@@ -40,6 +48,9 @@ export class Sidecars {
       if (!original || !isOlder(stat, original.stat)) return found
       const wasCopiedWithIt = (original.stat.mtimeMs ?? 0) - (stat.mtimeMs ?? 0) <= COPY_TIME
       if ((await this.#hasSameContent(found, original)) ?? wasCopiedWithIt) return found
+    }
+    for (const suffix of original || !onUnaccepted ? [] : Object.values(SIDECAR_SUFFIXES)) {
+      if ((await this.#inspector.stat(root, path + suffix, turn))?.kind === 'file') onUnaccepted?.()
     }
     return undefined
   }

@@ -20,6 +20,7 @@ import {
   refuseCompression,
   retagWhenEncoded,
 } from './workarounds/compression.js'
+import { setUnlessFound } from './workarounds/serve-static.js'
 import { isBody, writeBody } from './write-body.js'
 
 export type Next = (error?: unknown) => void
@@ -139,8 +140,9 @@ export class NodeAdapter implements Adapter {
     const { fallthrough, errorPages, warn } = this.#policy
     this.record.sent = undefined
     if (next && fallthrough && (!error || isPathFault(error))) {
-      // The next middleware may have the file, and a policy of its own for it.
-      if (headers.vary) res.setHeader('vary', headers.vary)
+      const { vary, ...policy } = headers
+      if (vary) res.setHeader('vary', vary)
+      if (policy['cache-control']) setUnlessFound(res, policy)
       // A tick later, so that what the app then throws is not taken for an error of ours.
       return void process.nextTick(next)
     }

@@ -6,7 +6,13 @@ import type { Site } from '../site/site.js'
 import { errors } from '../support/errors.js'
 import type { Mount } from './mount.js'
 import { type Route, routeAdder, wantsBarePrefix } from './route.js'
-import { ignoresTrailingSlash, type Params, stemOf } from './routing.js'
+import {
+  fillParameters,
+  ignoresTrailingSlash,
+  type Params,
+  reachesWildcard,
+  stemOf,
+} from './routing.js'
 
 // A name with one of these would be read as a pattern, or would not match its escaped form.
 const AWKWARD = /[*:?#$&+,;=@]/
@@ -37,8 +43,16 @@ export async function addFileRoutes(fastify: FastifyInstance, mount: Mount): Pro
   else if (!routerDropsSlash && wantsBarePrefix(fastify, mount)) paths.add('')
 
   // A file with a route of ours has none of the app's that would win over it.
-  const isRoutedHere: Route['isRoutedHere'] = (_request, _url, _asked, chosen) =>
-    paths.has(chosen) || (cleanUrls && (paths.has(`${chosen}.html`) || paths.has(`${chosen}/`)))
+  const isRoutedHere: Route['isRoutedHere'] = (request, _url, _asked, chosen) =>
+    paths.has(chosen) ||
+    (cleanUrls &&
+      (paths.has(`${chosen}.html`) || paths.has(`${chosen}/`)) &&
+      reachesWildcard(
+        request,
+        fillParameters(mount.stem, request),
+        chosen,
+        site.settings.constraints,
+      ))
   const answersOtherPaths = [
     spa,
     notFound,

@@ -14,7 +14,7 @@ import { addReplyMethods } from './reply-methods.js'
 import { stemOf } from './routing.js'
 import { prepareVisits } from './visit.js'
 import { addWildcardRoutes } from './wildcard-routes.js'
-import { withSetHeader } from './workarounds/fastify.js'
+import { untilDone, withSetHeader } from './workarounds/fastify.js'
 
 type Options = FastifyDepotOptions & { [fileSystemKey]?: FileSystem; fallthrough?: unknown }
 
@@ -25,7 +25,8 @@ async function register(fastify: FastifyInstance, given: Options): Promise<void>
   const settings = toSettings(options, warn)
   const { setHeaders, headers, rules, hostFiles, errorPages } = settings
   settings.setHeaders =
-    setHeaders && ((reply, ...file) => setHeaders(withSetHeader(reply), ...file))
+    setHeaders &&
+    ((reply, ...file) => untilDone(reply, () => setHeaders(withSetHeader(reply), ...file)))
   const site = new Site(settings, warn, options[fileSystemKey])
   fastify.addHook('onClose', async () => site.close())
 

@@ -1,4 +1,5 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
+import { encodePath } from '../http/paths.js'
 import type { Settings } from '../options/settings.js'
 import { errors } from '../support/errors.js'
 
@@ -27,7 +28,7 @@ export function fillParameters(stem: string, { params }: FastifyRequest): string
   return stem.replace(PARAMETER, (_all, name) => encodeURIComponent(values?.[name] ?? ''))
 }
 
-export function plainSpelling(urlPath: string): string {
+function plainSpelling(urlPath: string): string {
   return urlPath.replace(ENCODED_RESERVED, decodeURIComponent)
 }
 
@@ -40,8 +41,25 @@ export function isCanonicalUrl(request: FastifyRequest, urlPath: string, constra
   return plain === urlPath || routesWith(request, plain, request.params as Params, constraints)
 }
 
+/** Whether the router would bring a path below `base` to our wildcard route, and to none of the app's. */
+export function reachesWildcard(
+  request: FastifyRequest,
+  base: string,
+  path: string,
+  constraints: Constraints,
+): boolean {
+  const rest = (ignoresTrailingSlash(request.server) ? path.replace(/\/$/, '') : path).slice(1)
+  if (rest === '') return true
+  // With `wildcard: false`, the route of a file with an awkward name has parameters of its own.
+  const ofPrefix = Object.entries(request.params as Params).filter(
+    ([name]) => !/^depot\d+$/.test(name),
+  )
+  const params = { ...Object.fromEntries(ofPrefix), '*': rest }
+  return routesWith(request, plainSpelling(base + encodePath(path)), params, constraints)
+}
+
 /** `findRoute` does not say which route it found, but no other route yields our parameters. */
-export function routesWith(
+function routesWith(
   request: FastifyRequest,
   url: string,
   expected: Params,

@@ -1,10 +1,9 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import { encodePath, skipsSlash } from '../http/paths.js'
 import { baseOf } from '../http/url.js'
 import { memo } from '../support/memo.js'
 import type { Mount } from './mount.js'
 import { type Route, routeAdder, wantsBarePrefix } from './route.js'
-import { ignoresTrailingSlash, type Params, plainSpelling, routesWith, stemOf } from './routing.js'
+import { type Params, reachesWildcard, stemOf } from './routing.js'
 
 const MAX_VERDICTS = 1000
 const MAX_REMEMBERED_LENGTH = 200
@@ -13,7 +12,6 @@ export function addWildcardRoutes(fastify: FastifyInstance, mount: Mount): void 
   const { settings } = mount.site
   const add = routeAdder(fastify, mount)
   const stem = stemOf(settings.prefix)
-  const routerDropsSlash = ignoresTrailingSlash(fastify)
 
   function pathOf({ params }: FastifyRequest, urlPath: string): string | undefined {
     // Only the router's own decoding is trusted, so a handler that it did not call finds nothing.
@@ -23,23 +21,6 @@ export function addWildcardRoutes(fastify: FastifyInstance, mount: Mount): void 
     return urlPath.endsWith('/') && !path.endsWith('/') ? `${path}/` : path
   }
 
-  const askRouter: Route['isRoutedHere'] = (request, urlPath, asked, chosen) => {
-    const base = baseOf(urlPath, asked)
-    const reaches = (path: string) => {
-      const rest = routerDropsSlash ? path.slice(1).replace(/\/$/, '') : path.slice(1)
-      if (rest === '') return true
-      const params = { ...(request.params as Params), '*': rest }
-      return routesWith(
-        request,
-        plainSpelling(base + encodePath(path)),
-        params,
-        settings.constraints,
-      )
-    }
-    // An index that is reached without the slash stands for the folder's own URL too.
-    return reaches(chosen) && (!skipsSlash(asked, chosen) || reaches(`${asked}/`))
-  }
-
   // Routes are fixed once the server is ready, so the same question has the same answer.
   const verdicts = memo<{ question: unknown[]; verdict: boolean }>(MAX_VERDICTS)
   const isRoutedHere: Route['isRoutedHere'] = (request, urlPath, asked, chosen) => {
@@ -47,7 +28,7 @@ export function addWildcardRoutes(fastify: FastifyInstance, mount: Mount): void 
     const question = [urlPath, request.method, host, authority, version]
     const known = verdicts.peek(chosen)
     if (known?.question.every((part, index) => part === question[index])) return known.verdict
-    const verdict = askRouter(request, urlPath, asked, chosen)
+    const verdict = reachesWildcard(request, baseOf(urlPath, asked), chosen, settings.constraints)
     if (urlPath.length <= MAX_REMEMBERED_LENGTH) verdicts.set(chosen, { question, verdict })
     return verdict
   }

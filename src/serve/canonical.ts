@@ -2,25 +2,29 @@
 import type { Match } from '../http/redirects/redirect-table.js'
 import { baseOf, encodeUrlPath, splitUrl, toLocalLocation } from '../http/url.js'
 import { type Found, publicPathOf } from '../lookup/found.js'
-import { choose, offerAt } from './choose.js'
-import { ruleFor } from './guards.js'
-import type { Inquiry, Outcome, Redirect } from './inquiry.js'
+import { choose } from './choose.js'
+import { cleanPathOf, ruleFor } from './guards.js'
+import type { Inquiry, Redirect } from './inquiry.js'
 
-/** For a folder that was asked for without its slash. `rule` is the one that this path meets. */
+/**
+ * For a folder that was asked for without its slash. `rule` is the one that this path meets.
+ * `'stay'` means that the client is to get here what it would get there.
+ */
 export async function toFolderUrl(
   inquiry: Inquiry,
   rule: Match | undefined,
-): Promise<Outcome | undefined> {
+): Promise<Redirect | 'stay' | undefined> {
   const { options, asked, adapter } = inquiry
   if (!options.redirect && !options.cleanUrls && !asked.url?.isPrefixOfPreset) return undefined
   const path = `${asked.path}/`
   const ruleThere = ruleFor(inquiry, path)
-  // A forced rule would send the client on from there, and maybe back here.
-  if (ruleThere?.force && asked.path !== '') return offerAt(inquiry, path)
+  const url = splitUrl(adapter.request.originalUrl)
+  // A forced rule would send the client on from there, and maybe back here. And if the app has
+  // rewritten a URL with a slash to this one, it would do so with two as well.
+  if ((ruleThere?.force && asked.path !== '') || url.path.endsWith('/')) return 'stay'
   // A route of a single-page app, or a rule, may have the name of a folder that has nothing to show.
   const mayBeMore = asked.path !== '' && (options.spa || rule || ruleThere)
   if (mayBeMore && !(await choose(inquiry, { ...asked, path }, false))) return undefined
-  const url = splitUrl(adapter.request.originalUrl)
   return movedTo(`${url.path}/${url.query}`)
 }
 
@@ -46,13 +50,6 @@ export async function toPageUrl(
 
 function pageBeforeSlash(path: string): string | undefined {
   return path.length > 1 && path.endsWith('/') ? `${path.slice(0, -1)}.html` : undefined
-}
-
-/** The one URL path of a page under `cleanUrls`. Nothing for a file that is no such page. */
-export function cleanPathOf(file: string, indexNames: string[]): string | undefined {
-  const nameAt = file.lastIndexOf('/') + 1
-  if (indexNames.includes(file.slice(nameAt))) return file.slice(0, nameAt)
-  return /[^/.]\.html$/.test(file) ? file.slice(0, -'.html'.length) : undefined
 }
 
 function endsWithPath(urlPath: string, path: string): boolean {

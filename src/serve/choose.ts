@@ -96,11 +96,13 @@ function queryFor(inquiry: Inquiry, target: Target, path: string, turn?: Turn): 
   if (!inquiry.options.preCompressed) return { path, search, wantsSlash, turn }
   const { headers } = inquiry.adapter.request
   const wantsRange = headers.range !== undefined && send.acceptRanges
-  return { path, search, wantsSlash, turn, wantsRange, acceptEncoding: acceptedEncodings(headers) }
+  const acceptEncoding = acceptedEncodings(headers)
+  const onUnaccepted = () => inquiry.variesBy(['accept-encoding'])
+  return { path, search, wantsSlash, turn, wantsRange, acceptEncoding, onUnaccepted }
 }
 
 /** Offers another path than the URL's, under the same guards as if it had been asked for. */
-export async function offerAt(inquiry: Inquiry, path: string, role?: Role) {
+export async function offerAt(inquiry: Inquiry, path: string, role: Role) {
   const target = { ...inquiry.asked, path, wantsSlash: false }
   inquiry.grounds = undefined
   const choice = (await choose(inquiry, target, false)) ?? (await chooseKept(inquiry, target))

@@ -131,7 +131,10 @@ export async function describe(
     representation,
     policy,
     policyFacts,
-    vary: varies || settings.preCompressed ? [...file.vary, 'accept-encoding'] : file.vary,
+    vary:
+      varies || settings.preCompressed
+        ? [...new Set([...file.vary, 'accept-encoding'])]
+        : file.vary,
     headers,
     named,
     sources,

@@ -19,7 +19,7 @@ export async function fallBack(inquiry: Inquiry, gone?: FileChoice): Promise<Out
   record.mayAppear ||= isAsset
 
   if (spa && isFirst && inquiry.asked.url && !isAsset) {
-    inquiry.vary = NAVIGATION_HEADERS
+    inquiry.variesBy(NAVIGATION_HEADERS)
     const shell = wantsShell(inquiry) && (await standIn(inquiry, spa, 'shell'))
     if (shell) return shell
   }

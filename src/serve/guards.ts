@@ -1,4 +1,5 @@
 // The app's say on what a request may reach: its other routes, `allowedPath`, and redirect rules.
+import { unescape as decodeLeniently } from 'node:querystring'
 import { skipsSlash } from '../http/paths.js'
 import type { Match } from '../http/redirects/redirect-table.js'
 import { splitUrl } from '../http/url.js'
@@ -7,20 +8,57 @@ import type { Root } from '../sources/root.js'
 import { andThen, type MaybePromise } from '../support/promises.js'
 import type { Inquiry, Question, Target } from './inquiry.js'
 
+const NO_PATHS: string[] = []
+
+/** The one URL path of a page under `cleanUrls`. Nothing for a file that is no such page. */
+export function cleanPathOf(file: string, indexNames: string[]): string | undefined {
+  const nameAt = file.lastIndexOf('/') + 1
+  if (indexNames.includes(file.slice(nameAt))) return file.slice(0, nameAt)
+  return /[^/.]\.html$/.test(file) ? file.slice(0, -'.html'.length) : undefined
+}
+
+/** The URL paths beside `asked` that are a file's own. What guards one of them guards them all. */
+function otherPathsOf({ options }: Inquiry, { url, search }: Target, asked: string, found: Found) {
+  const file = publicPathOf(found)
+  const clean = options.cleanUrls && url && found.kind === 'file' && cleanPathOf(file, search.index)
+  if (file === asked && !clean) return NO_PATHS
+  // An index that is reached without the slash stands for the folder's own URL too.
+  const paths = new Set([skipsSlash(asked, file) && `${asked}/`, file, clean])
+  return [...paths].filter((path): path is string => Boolean(path) && path !== asked)
+}
+
 /** For what a path led to, once `isAllowed` has passed that path in the first root. */
 export async function mayHave(inquiry: Inquiry, target: Target, path: string, found: Found) {
   const { roots } = target.search
-  const chosen = publicPathOf(found)
-  if (chosen !== path && !isRoutedHere(inquiry, target, chosen)) return false
+  const others = otherPathsOf(inquiry, target, path, found)
+  if (!others.every((other) => isRoutedHere(inquiry, target, other))) return false
   if (!inquiry.options.allowedPath) return true
   for (const root of roots.slice(1, roots.indexOf(found.root) + 1)) {
     if (!(await isAllowed(inquiry, target, path, root))) return false
   }
-  const others = [...(skipsSlash(path, chosen) ? [`${path}/`] : []), chosen]
-  for (const other of others) {
-    if (other !== path && !(await isAllowed(inquiry, target, other, found.root))) return false
-  }
+  for (const other of others)
+    if (!(await isAllowed(inquiry, target, other, found.root))) return false
   return true
+}
+
+/** A forced rule at another URL of the page, which the request is to follow instead. */
+export function guardingRule(inquiry: Inquiry, found: Found): Match | undefined {
+  const { target } = inquiry
+  if (!hasRules(inquiry) || found.kind !== 'file') return undefined
+  const own = otherPathsOf(inquiry, target, target.path, found)
+  // A short URL that merely happens to give the page can hide it, but does not move it.
+  const clean = cleanPathOf(publicPathOf(found), target.search.index)
+  const isShort = clean && (clean.endsWith('/') || target.search.extensions.includes('.html'))
+  for (const path of isShort ? [...own, clean] : own) {
+    const rule = path === target.path ? undefined : ruleFor(inquiry, path)
+    if (!rule?.force) continue
+    if (rule.status >= 400) return rule
+    // One that only tidies the URL leads back here, perhaps by the site's full address.
+    const to = rule.kind === 'redirect' ? decodeLeniently(splitUrl(rule.location).path) : rule.path
+    const leadsBack = [target.path, ...own].some((each) => (to || '/').endsWith(each))
+    if (own.includes(path) && !leadsBack) return rule
+  }
+  return undefined
 }
 
 export function isRoutedHere(inquiry: Inquiry, { url }: Target, path: string): boolean {
@@ -45,10 +83,14 @@ function askAllowedPath(inquiry: Inquiry, { restyle }: Target, path: string, roo
 
 /** The first rule of `redirects`, or else of `_redirects`, that a URL with this path would meet. */
 export function ruleFor(inquiry: Inquiry, path: string): Match | undefined {
-  if (!inquiry.asked.url || !(inquiry.options.redirects || inquiry.hostRules?.redirects)) return
+  if (!hasRules(inquiry)) return undefined
   const rule = firstRule(inquiry, path)
   inquiry.restsOn(ruleQuestion(path), rule?.force === true)
   return rule
+}
+
+function hasRules({ asked, options, hostRules }: Inquiry): boolean {
+  return asked.url !== undefined && (options.redirects ?? hostRules?.redirects) !== undefined
 }
 
 function firstRule({ options, hostRules, adapter }: Inquiry, path: string): Match | undefined {

@@ -72,6 +72,10 @@ export class Inquiry {
     this.target = asked
   }
 
+  variesBy(names: readonly string[]): void {
+    this.vary = this.vary.length > 0 ? [...new Set([...this.vary, ...names])] : names
+  }
+
   /** Gives the answer back. */
   restsOn<Answer>(question: Question, answer: Answer): Answer {
     this.grounds?.push([question, answer])

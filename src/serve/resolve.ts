@@ -8,7 +8,7 @@ import { ANSWERED } from './adapter.js'
 import { toFolderUrl, toPageUrl } from './canonical.js'
 import { choose, chooseKept, find, offer, offerAt } from './choose.js'
 import { looksFingerprinted, wantsShell } from './fallbacks.js'
-import { ruleFor } from './guards.js'
+import { guardingRule, ruleFor } from './guards.js'
 import type { Inquiry, Outcome } from './inquiry.js'
 
 /** Nothing means that neither a file nor a rule answers, which leaves the fallbacks. */
@@ -25,14 +25,20 @@ export async function resolve(inquiry: Inquiry): Promise<Outcome | undefined> {
   const rule = ruleFor(inquiry, target.path)
   if (!mayBeFile || rule?.force) return rule && follow(inquiry, rule, mayBeFile)
 
-  const choice =
+  let choice =
     (await choose(inquiry, target, target === asked && target.url?.isRouted !== false)) ??
     (target.docroot.kept && (await chooseKept(inquiry, target)))
+  if (choice?.found.kind === 'unslashed') {
+    const moved = await toFolderUrl(inquiry, rule)
+    if (typeof moved === 'object') return moved
+    choice = moved && (await choose(inquiry, { ...target, path: `${target.path}/` }, false))
+  }
+  const guard = choice && guardingRule(inquiry, choice.found)
+  if (guard) return follow(inquiry, guard, true)
   const mayMove = options.cleanUrls && target.url && target === asked && !choice?.hash
-  const moved = mayMove && (await toPageUrl(inquiry, choice?.found))
-  if (moved) return moved
-  const isFolder = choice?.found.kind === 'unslashed'
-  const outcome = isFolder ? toFolderUrl(inquiry, rule) : choice && offer(inquiry, target, choice)
+  const outcome =
+    (mayMove && (await toPageUrl(inquiry, choice?.found))) ||
+    (choice && offer(inquiry, target, choice))
   return rule ? ((await outcome) ?? follow(inquiry, rule, true)) : outcome
 }
 

@@ -7,7 +7,7 @@ import { type HeaderSettings, isDelay } from '../options/header-rules.js'
 import type { Settings } from '../options/settings.js'
 import { toStats } from '../sources/stats.js'
 import { within } from '../support/clock.js'
-import { andThen, isThenable, type MaybePromise, unawaited } from '../support/promises.js'
+import { andThen, type MaybePromise, unawaited } from '../support/promises.js'
 import type { Warn } from '../support/warnings.js'
 import type { Loaded } from './load.js'
 
@@ -46,7 +46,8 @@ export function headerSourcesFor(
   if (!setHeaders) return sources
   const call = ([, reply]: CallbackArgs) => {
     const result = setHeaders(reply as HeaderTarget, asset.file, toStats(asset.stat))
-    return andThen(inTime('setHeaders', result, warn), () => ({}))
+    const waited = inTime<unknown>('setHeaders', result, warn)
+    return waited instanceof Promise ? waited.then(() => ({})) : {}
   }
   return [...sources, { by: 'setHeaders', headers: call }]
 }
@@ -69,8 +70,9 @@ export function sourceOf(by: string, { given, fixed }: HeaderSettings, warn: War
 
 /** An async callback that fails or takes too long only draws a warning. */
 function inTime<Value>(by: string, result: Value, warn: Warn): MaybePromise<Value | undefined> {
-  if (!isThenable(result)) return result
-  return within(PATIENCE, result as PromiseLike<Value>, { keepsAlive: true }).catch((error) => {
+  // Not any thenable: Fastify's reply is one, and `reply.header` returns it.
+  if (!(result instanceof Promise)) return result
+  return within(PATIENCE, result, { keepsAlive: true }).catch((error) => {
     warn(`The answer went out without waiting any longer for ${by}, which failed: ${error}`)
     return undefined
   })

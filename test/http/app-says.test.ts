@@ -136,6 +136,19 @@ for (const { name, start } of entryPoints) {
   })
 }
 
+test('a setHeaders that returns the reply is not waited for', async (t) => {
+  const callbacks = [
+    (reply) => reply.header('x-a', '1'),
+    async (reply) => reply.header('x-a', '1'),
+    (reply) => sleep(5).then(() => reply.header('x-a', '1')),
+  ]
+  for (const setHeaders of callbacks) {
+    const { get, logs } = await startApp(t, { ...siteOf(t), setHeaders })
+    assert.equal((await get('/a.txt')).headers['x-a'], '1')
+    assert.deepEqual(logs, [])
+  }
+})
+
 test('a setHeaders that never ends holds no answer for long, and draws a warning', async (t) => {
   const { get, logs } = await startApp(t, { ...siteOf(t), setHeaders: () => new Promise(() => {}) })
   assert.equal((await get('/a.txt')).status, 200)

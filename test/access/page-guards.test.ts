@@ -1,0 +1,86 @@
+// A page has one set of guards, under all its URLs.
+import assert from 'node:assert/strict'
+import { test } from 'node:test'
+import { gzipSync } from 'node:zlib'
+import { entryPoints, middleware, route, sendFile } from '../support/entry-points.js'
+import { mounts, named } from '../support/mounts.js'
+import { makeSite, startApp } from '../support/site.js'
+
+const pages = named('index.html 404.html draft.html secret/index.html about.html')
+
+for (const wildcard of [true, false]) {
+  test(`a route at a page's clean URL guards its file name (wildcard: ${wildcard})`, async (t) => {
+    const after = (app) => {
+      for (const url of ['/draft', '/secret/']) app.get(url, (_, reply) => reply.code(401).send())
+    }
+    // A folder's index would have a route of ours at that very URL.
+    const files = { ...pages }
+    if (!wildcard) delete files['secret/index.html']
+    const options = { root: makeSite(t, files), cleanUrls: true, wildcard }
+    const { get } = await startApp(t, options, { after })
+    for (const path of ['/draft.html', '/secret/index.html']) {
+      assert.equal((await get(path)).status, 404, path)
+    }
+    assert.equal((await get('/about')).status, 200)
+  })
+}
+
+for (const { name, start } of mounts) {
+  test(`allowedPath guards a page under its other URL too (${name})`, async (t) => {
+    const allowedPath = (path) => path !== '/draft' && path !== '/secret/'
+    const { answers } = await start(t, pages, { cleanUrls: true, allowedPath })
+    await answers({ '/draft.html': '404', '/secret/index.html': '404', '/about': '200 about.html' })
+  })
+
+  test(`a forced rule at one of a page's URLs holds at the others (${name})`, async (t) => {
+    const hidden = ['/draft', '/draft.html', '/secret', '/secret/', '/secret/index.html']
+    const ruleSets = [
+      ['/draft.html', '/secret/index.html'],
+      ['/draft', '/secret/'],
+    ]
+    for (const options of [{ cleanUrls: true }, { extensions: ['html'], redirect: true }]) {
+      for (const froms of ruleSets) {
+        const redirects = froms.map((from) => ({ from, to: '/404.html', status: 404, force: true }))
+        const { summary } = await start(t, pages, { ...options, redirects })
+        for (const path of hidden) {
+          const answer = await summary(path)
+          assert.match(answer, /^404|^301 \/secret\/$/, `${path} under rules for ${froms}`)
+        }
+      }
+    }
+  })
+
+  test(`a forced redirect guards the page, unless it leads back to it (${name})`, async (t) => {
+    const redirects = [
+      { from: '/draft.html', to: '/login', status: 302, force: true },
+      { from: '/about.html', to: '/about', force: true },
+      { from: '/index.html', to: 'https://site.test/', force: true },
+    ]
+    const { answers } = await start(t, pages, { cleanUrls: true, redirects })
+    await answers({ '/draft': '302 /login', '/about': '200 about.html', '/': '200 index.html' })
+  })
+}
+
+for (const { name, start } of [route, sendFile, middleware]) {
+  test(`a URL that the app rewrites to a folder gets one slash at most (${name})`, async (t) => {
+    const fastify = { rewriteUrl: ({ url }) => (url.startsWith('/help') ? '/secret' : url) }
+    const guard = (request) => {
+      if (!request.raw) request.url = '/secret'
+    }
+    const options = { root: makeSite(t, pages), redirect: true }
+    const { get } = await start(t, options, { fastify, guard })
+    assert.equal((await get('/help')).headers.location, '/help/')
+    assert.equal(String((await get('/help/')).body), 'secret/index.html')
+  })
+}
+
+for (const { name, start } of entryPoints) {
+  test(`the miss of a file that is there only as a sidecar varies (${name})`, async (t) => {
+    const root = makeSite(t, { 'a.js.gz': gzipSync('a') })
+    const { get } = await start(t, { root, preCompressed: true })
+    assert.equal((await get('/a.js', { 'accept-encoding': 'gzip' })).status, 200)
+    const { status, headers } = await get('/a.js')
+    assert.deepEqual([status, headers.vary], [404, 'accept-encoding'])
+    assert.equal((await get('/b.js')).headers.vary, undefined)
+  })
+}

@@ -1,0 +1,149 @@
+// For a longer or another search: PROPERTY_RUNS=500 PROPERTY_SEED=7 npm test -- <this file>
+import assert from 'node:assert/strict'
+import { mkdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs'
+import { dirname, join } from 'node:path'
+import { test } from 'node:test'
+import compress from '@fastify/compress'
+import fc from 'fast-check'
+import Fastify from 'fastify'
+import depot from '../../src/index.js'
+import { decode } from '../support/client.js'
+import { makeSite, until } from '../support/site.js'
+
+const numRuns = Number(process.env.PROPERTY_RUNS ?? 25)
+const seed = Number(process.env.PROPERTY_SEED ?? 1)
+
+const HASHED = '/assets/index-DiwrgTda.js'
+const FILES = ['/a.txt', '/d/index.html', HASHED]
+const URLS = [...FILES, '/d/', '/send/a.txt', `/send${HASHED}`]
+const OPTIONS = {
+  'clean URLs': { cleanUrls: true },
+  fingerprints: { fingerprints: 'assets/*' },
+  rules: {
+    headers: { 'x-a': '1', connection: 'close' },
+    rules: [{ match: '*.txt', maxAge: '1h' }],
+  },
+  redirects: { redirects: [{ from: '/a.txt', to: '/d/', force: true }] },
+  'a small cache': { cache: { maxKeys: 2 } },
+  'a shell': { spa: 'd/index.html' },
+}
+const HEADERS = {
+  gzip: { 'accept-encoding': 'gzip' },
+  range: { range: 'bytes=1-2' },
+  unchanged: { 'if-none-match': '*' },
+  'private by a hook': { 'x-set': 'cache-control=private' },
+  'Vary by a hook': { 'x-set': 'vary=origin' },
+  'ETag by a hook': { 'x-set': 'etag="app"' },
+  'refused by allowedPath': { 'x-refuse': '1' },
+  'guarded by a route': { host: 'guarded.test' },
+}
+const HOST_FILES = {
+  _headers: ['/*\n  X-Host: 1', '/a.txt\n  Cache-Control: no-store', ''],
+  _redirects: ['/a.txt /d/ 302!', '/d/index.html /a.txt 404!', ''],
+}
+
+const keyOf = (table: object) => fc.constantFrom(...Object.keys(table))
+const request = fc.record({
+  url: fc.constantFrom(...URLS),
+  method: fc.constantFrom('GET', 'GET', 'HEAD'),
+  headers: fc.uniqueArray(keyOf(HEADERS), { maxLength: 2 }),
+})
+const change = fc.oneof(
+  fc.record({ write: fc.constantFrom(...FILES) }),
+  fc.record({ remove: fc.constantFrom(...FILES) }),
+  fc.record({ refuse: fc.constantFrom(...FILES, '/d/', 'a.txt', 'nothing') }),
+  fc.record({ purge: fc.constant('') }),
+)
+const scenario = fc.record({
+  options: fc.uniqueArray(keyOf(OPTIONS), { maxLength: 3 }),
+  isAsync: fc.boolean(),
+  compresses: fc.boolean(),
+  hostFile: fc.option(fc.tuple(keyOf(HOST_FILES), fc.nat(2), fc.nat(2)), { freq: 2 }),
+  requests: fc.array(request, { minLength: 8, maxLength: 16 }),
+  changes: fc.array(change, { minLength: 2, maxLength: 3 }),
+})
+
+/** A `beforeSend` changes no answer, but no answer that has met one is prepared. */
+async function startTwins(root, { options, isAsync, compresses }, refused) {
+  const start = async (more) => {
+    const app = Fastify()
+    const asked = []
+    const allows = (path, _root, { headers }) =>
+      asked.push(path) && path !== refused.path && !headers['x-refuse']
+    const allowedPath = isAsync ? async (...args) => allows(...args) : allows
+    app.addHook('onRequest', async ({ headers }, reply) => {
+      if (headers['x-set']) reply.header(...headers['x-set'].split('='))
+    })
+    if (compresses) await app.register(compress)
+    const own = { root, allowedPath, hostFiles: 'netlify', suppressWarning: true, ...more }
+    await app.register(depot, Object.assign(own, ...options.map((name) => OPTIONS[name])))
+    app.get('/send/*', ({ params }, reply) => reply.sendFile(params['*']))
+    app.get('/d/index.html', { constraints: { host: 'guarded.test' } }, async () => 'the app')
+    return { app, asked }
+  }
+  return Promise.all([start({}), start({ beforeSend() {} })])
+}
+
+async function answerOf({ app, asked }, { url, method, headers: names }) {
+  asked.length = 0
+  const sent = Object.assign({}, ...names.map((name) => HEADERS[name]))
+  const { statusCode, headers, rawPayload } = await app.inject({ url, method, headers: sent })
+  const body = rawPayload.length > 0 ? String(decode({ headers, body: rawPayload })) : ''
+  // The best level of compression takes the quick one's place at a moment of its own.
+  const length = headers['content-encoding'] ? undefined : headers['content-length']
+  const isAskedTwice = new Set(asked).size < asked.length && !url.startsWith('/d/')
+  return { statusCode, ...headers, 'content-length': length, date: undefined, body, isAskedTwice }
+}
+
+test('answers are the same with and without the table, while files and guards change', async (t) => {
+  let version = 0
+  const property = fc.asyncProperty(scenario, async (drawn) => {
+    const root = makeSite(t)
+    const write = (path, text = `Version ${++version}. `.repeat(200)) => {
+      mkdirSync(dirname(join(root, path)), { recursive: true })
+      writeFileSync(join(root, path), text)
+      // No answer is prepared for a file whose date is the present.
+      utimesSync(join(root, path), 1.7e9, 1.7e9)
+      return Date.now()
+    }
+    const [name, first, second] = drawn.hostFile ?? []
+    if (name) write(name, HOST_FILES[name][first])
+    const writtenAt = Math.max(...FILES.map((path) => write(path)))
+    const refused = { path: '' }
+    const twins = await startTwins(root, drawn, refused)
+    const compare = async (each) => {
+      const [ours, plain] = await Promise.all(twins.map((twin) => answerOf(twin, each)))
+      assert.deepEqual(ours, plain, JSON.stringify(each))
+    }
+    const prepare = async () => {
+      // A file that has only just changed is read anew for each request.
+      await until(() => Date.now() > writtenAt + 120)
+      for (const url of [...URLS, ...URLS]) await answerOf(twins[0], { url, headers: [] })
+      for (const url of [...URLS, ...URLS]) await answerOf(twins[1], { url, headers: [] })
+    }
+    const compareAll = async () => {
+      for (const each of drawn.requests) await compare(each)
+      for (const url of URLS) await compare({ url, headers: [] })
+    }
+    try {
+      await prepare()
+      await compareAll()
+      if (name) {
+        const changedAt = write(name, HOST_FILES[name][second])
+        // Host files are looked at twice a second.
+        await until(() => Date.now() > changedAt + 520)
+        await compareAll()
+      }
+      for (const step of drawn.changes) {
+        if (step.write) write(step.write)
+        if (step.remove) rmSync(join(root, step.remove), { force: true })
+        if (step.refuse) refused.path = step.refuse
+        if ('purge' in step) await Promise.all(twins.map(({ app }) => app.depot.purge()))
+        await compareAll()
+      }
+    } finally {
+      await Promise.all(twins.map(({ app }) => app.close()))
+    }
+  })
+  await fc.assert(property, { seed, numRuns, endOnFailure: true, includeErrorInReport: true })
+})
