@@ -168,7 +168,7 @@ async function waitFor(build: Build, waiter: Build | undefined): Promise<Product
   }
   waiter.waitsFor = build
   try {
-    return build.result
+    return await build.result
   } finally {
     waiter.waitsFor = undefined
   }
