@@ -4,7 +4,7 @@ import { streamOf } from '../sources/read.js'
 import { stayAliveFor, withinSteps } from '../support/clock.js'
 import { errors } from '../support/errors.js'
 import { memo } from '../support/memo.js'
-import type { MaybePromise } from '../support/promises.js'
+import { andThen, type MaybePromise } from '../support/promises.js'
 import type { Catalog, Report } from './catalog.js'
 import { contentOf, isContentOf, verified, WrongContentError } from './contents.js'
 import { blobKey, headersOf, isFilePath, type KeptFile } from './format.js'
@@ -51,7 +51,10 @@ export class KeptSource implements Source {
     }
     if (catalog.versionsOf(path).length > 0 && misses.isFresh()) return look()
     if (!isFilePath(path)) return undefined
-    return Promise.resolve(misses.after(() => {})).then(look)
+    return andThen(
+      misses.after(() => {}),
+      look,
+    )
   }
 
   statOf(file: KeptFile): Stat {

@@ -2,11 +2,12 @@ import { coalesce } from '../support/tasks.js'
 import { encode, newLeaseKey } from './format.js'
 import type { SiteStore } from './site-store.js'
 
+export const HEARTBEATS_PER_LEASE = 4
+
 interface Held {
   release: string
   key: string
   since: number
-  seen: number
   isCopying: boolean
 }
 
@@ -20,6 +21,7 @@ export class LeaseHolder {
   readonly #term: () => number
   #wanted: Wanted | undefined
   #held: Held | undefined
+  #lastTry = { at: 0, term: 0 }
 
   /** A lease that is not renewed runs out after `term` milliseconds. */
   constructor(store: SiteStore, term: () => number) {
@@ -32,6 +34,12 @@ export class LeaseHolder {
     return this.#held
   }
 
+  /** By the term that was written, which may be shorter than the one that a lease would get now. */
+  get isDue(): boolean {
+    const { at, term } = this.#lastTry
+    return this.#held !== undefined && Math.abs(Date.now() - at) >= term / HEARTBEATS_PER_LEASE
+  }
+
   /** Moves to another release, or to none. */
   hold(wanted: Wanted | undefined): Promise<void> {
     this.#wanted = wanted
@@ -41,6 +49,8 @@ export class LeaseHolder {
   async #write(): Promise<void> {
     const wanted = this.#wanted
     if (!wanted && !this.#held) return
+    const term = this.#term()
+    this.#lastTry = { at: Date.now(), term }
     // Rejects if a later format has taken the store over.
     await this.#store.readHead()
     if (this.#held && this.#held.release !== wanted?.release) {
@@ -48,9 +58,8 @@ export class LeaseHolder {
       this.#held = undefined
     }
     if (!wanted) return
-    const seen = Date.now()
-    const held = { key: newLeaseKey(wanted.release), since: seen, ...this.#held, ...wanted, seen }
-    await this.#put(held, seen + this.#term())
+    const held = { key: newLeaseKey(wanted.release), since: Date.now(), ...this.#held, ...wanted }
+    await this.#put(held, Date.now() + term)
     this.#held = held
   }
 

@@ -15,17 +15,11 @@ import {
   withdrawalKey,
 } from './format.js'
 import { KeptSource } from './kept-source.js'
-import { LeaseHolder } from './lease-holder.js'
+import { HEARTBEATS_PER_LEASE, LeaseHolder } from './lease-holder.js'
 import { MissCheck } from './miss-check.js'
 import { PATIENCE, type SiteStore } from './site-store.js'
 import { findSpentBlobs, sweep } from './sweep.js'
-import {
-  HEARTBEATS_OF_GRACE,
-  HEARTBEATS_PER_LEASE,
-  reasonOf,
-  type Tended,
-  type Upkeep,
-} from './upkeep.js'
+import { HEARTBEATS_OF_GRACE, reasonOf, type Tended, type Upkeep } from './upkeep.js'
 
 export type { ReleaseFile }
 
@@ -137,7 +131,7 @@ export class Releases implements Tended {
       })
       return files.length
     }
-    return stayAliveFor(remove()).catch((error: unknown) => {
+    return stayAliveFor(this.upkeep.withdrawInTurn(remove)).catch((error: unknown) => {
       const problem = `the release store failed (${reasonOf(error)})`
       throw new Error(`Could not withdraw ${JSON.stringify(path)}: ${problem}`)
     })
@@ -148,9 +142,7 @@ export class Releases implements Tended {
   }
 
   async renewIfDue(): Promise<void> {
-    const { held } = this.#lease
-    if (!held || Math.abs(Date.now() - held.seen) < this.upkeep.heartbeat) return
-    await this.#lease.renew().catch(this.upkeep.report)
+    if (this.#lease.isDue) await this.#lease.renew().catch(this.upkeep.report)
   }
 
   async tidyIfDue(): Promise<void> {

@@ -19,7 +19,7 @@ export interface Release extends Lease {
 }
 
 export interface KeptRelease extends Release {
-  /** Its files that are not withdrawn, and that no newer release of its mount has. */
+  /** Its files that are not withdrawn, and that no newer, finished release of its mount has. */
   added: KeptFile[]
   expires: number
 }
@@ -67,7 +67,8 @@ export function retain(
     if (isFull && !isRunning(release)) break
     if (isRunning(release) || added.length > 0)
       retained.releases.push({ ...release, added, expires })
-    for (const file of added) known.add(identityOf(file))
+    // An unfinished release stands in for no other, since its record may never be written.
+    if (!release.isCopying) for (const file of added) known.add(identityOf(file))
     for (const { sha256 } of files) contents.set(sha256, contents.get(sha256) || !release.isCopying)
   }
   return retained

@@ -2,6 +2,7 @@ import { now, repeat } from '../support/clock.js'
 import type { Warn } from '../support/warnings.js'
 import { Catalog } from './catalog.js'
 import { encode, folderInSiteKey, HEAD, keepInSite, SITES, siteFolder, siteKey } from './format.js'
+import { HEARTBEATS_PER_LEASE } from './lease-holder.js'
 import type { Limits } from './retention.js'
 import { Calls, SiteStore } from './site-store.js'
 import type { Store } from './store.js'
@@ -11,7 +12,6 @@ import { takingTurns } from './turns.js'
 const POLL_INTERVAL = 500
 const MIN_HEARTBEAT = 250
 const MAX_HEARTBEAT = 30_000
-export const HEARTBEATS_PER_LEASE = 4
 export const HEARTBEATS_OF_GRACE = 20
 /** The longest time between two looks for sites that no server has open. */
 const MAX_ROUND = 60 * 60 * 1000
@@ -48,6 +48,8 @@ export class Upkeep {
   readonly auditBudget = { bytes: AUDIT_BUDGET }
   /** For reading and copying a release, so that a crowd of new sites cannot swamp the store. */
   readonly inTurn = takingTurns(SITES_AT_ONCE)
+  /** Apart, so that no withdrawal waits for a copy. */
+  readonly withdrawInTurn = takingTurns(SITES_AT_ONCE)
   /** That of a site that is alone in the store. */
   readonly shortestHeartbeat: number
   readonly #store: Store
