@@ -44,7 +44,7 @@ async function register(fastify: FastifyInstance, given: Options): Promise<void>
   if (settings.serve && settings.wildcard) addWildcardRoutes(fastify, mount)
   else if (settings.serve) await addFileRoutes(fastify, mount)
   fastify.register(standInForStatic)
-  await site.start(mount.stem)
+  await site.start(mount.stem, fastify.server)
 }
 
 function warningsOf({ log }: FastifyInstance): Warn {

@@ -3,9 +3,11 @@ import { forEachInLanes } from '../support/tasks.js'
 import type { Catalog } from './catalog.js'
 import {
   BLOBS,
+  blobKey,
   encode,
   hashInBlobKey,
   isDraft,
+  type KeptFile,
   newLeaseKey,
   releaseKey,
   toFileList,
@@ -25,12 +27,12 @@ export async function findSpentBlobs(
   const spent: BucketEntry[] = []
   for await (const blob of store.scan(BLOBS)) {
     see(blob)
-    if (spent.length < MAX_SPENT && isUnneeded(blob, catalog)) spent.push(blob)
+    if (spent.length < MAX_SPENT && isUnneeded(blob.key, catalog)) spent.push(blob)
   }
   return spent
 }
 
-function isUnneeded({ key }: BucketEntry, { retained }: Catalog): boolean {
+function isUnneeded(key: string, { retained }: Catalog): boolean {
   const sha256 = hashInBlobKey(key)
   return sha256 !== undefined && (isDraft(key) || !retained.contents.has(sha256))
 }
@@ -49,16 +51,18 @@ export async function sweep(
   await catalog.reload()
   const { records, retained } = catalog
   const isAbandoned = ({ mtimeMs }: BucketEntry) => Date.now() - mtimeMs > grace
-  const withdrawn = [...catalog.withdrawals.values()].flatMap((list) => list.files)
-  const listed = blobs.length > 0 ? [...catalog.listedFiles(), ...withdrawn] : []
-  const named = new Set(listed.map((file) => BLOBS + file.sha256))
-  const spentBlobs = blobs.filter((blob) => named.has(blob.key) || isAbandoned(blob))
   const kept = new Set(retained.releases.map(({ id }) => id))
+  const dropped = [...records.releases.values()].filter(({ id }) => !kept.has(id))
+  const keysOf = (lists: Iterable<{ files: KeptFile[] }>) =>
+    new Set([...lists].flatMap(({ files }) => files.map(({ sha256 }) => blobKey(sha256))))
+  const withdrawn = keysOf(catalog.withdrawals.values())
+  const spent = keysOf(dropped)
+  for (const blob of blobs) if (withdrawn.has(blob.key) || isAbandoned(blob)) spent.add(blob.key)
   const remove = (entries: BucketEntry[]) => forEachInLanes(entries, ({ key }) => store.delete(key))
 
   // A long sweep must not delete what has come into use while it ran.
-  await forEachInLanes(spentBlobs, async (blob) => {
-    if (isUnneeded(blob, catalog)) await store.delete(blob.key)
+  await forEachInLanes(spent, async (key) => {
+    if (isUnneeded(key, catalog)) await store.delete(key)
   })
   for (const id of await shortenOldReleases(store, catalog).catch(() => [])) kept.delete(id)
   const spentReleases = [...records.releases.values()].filter(({ id }) => !kept.has(id))
@@ -66,8 +70,8 @@ export async function sweep(
   await remove(leasesToDrop([...records.leases.values()], kept))
   await remove(records.drafts.filter(isAbandoned))
   // There are no locks, so a replica may have just begun to use one of these. It will put it back.
-  if (spentBlobs.length + spentReleases.length > 0) await store.announce()
-  return spentBlobs.length === blobs.length
+  if (spent.size + spentReleases.length > 0) await store.announce()
+  return blobs.every(({ key }) => spent.has(key))
 }
 
 /**

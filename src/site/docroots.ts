@@ -10,7 +10,7 @@ import { repeat } from '../support/clock.js'
 import { withoutRepeats } from '../support/warnings.js'
 import { type CheckedOptions, refuseUnsupported } from './checks.js'
 import { Docroot, type DocrootOptions, type SharedParts } from './docroot.js'
-import { openReleaseStore, refuseStoreInside } from './release-store.js'
+import { mountOf, openReleaseStore, refuseStoreInside } from './release-store.js'
 
 const MAX_OPEN = 1000
 /** Sites that were pushed out, and stay only until their release has been copied. */
@@ -76,11 +76,11 @@ export class Docroots {
     return this.#opener.ofSources
   }
 
-  /** `mount` tells this registration from the app's others, in the same way in every replica. */
-  start(base: string, mount = base): Promise<void> {
+  /** `app` is any object that the registrations of one app have in common. */
+  mountAt(base: string, app: object | undefined): void {
+    const { releases, send } = this.#options
     this.#base = base
-    if (this.#upkeep) this.#upkeep.mount = mount
-    return this.fixed.start(base)
+    if (this.#upkeep && releases) this.#upkeep.mount = mountOf(base, send.roots, releases, app)
   }
 
   async of(request: FastifyRequest): Promise<Docroot> {

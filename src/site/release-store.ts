@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util'
 import type { ReleaseSettings } from '../options/releases.js'
 import { isSource, type RootOption } from '../options/roots.js'
 import { openStore, type Store } from '../releases/store.js'
@@ -37,4 +38,30 @@ export function refuseStoreInside(
       'must name a store outside the root, to which no link in the root leads',
     )
   }
+}
+
+const rootsByApp = new WeakMap<object, Map<string, RootOption[][]>>()
+let thisTurn: object | undefined
+
+/**
+ * Names a registration in the same way in every replica: by its prefix, and by its place among the
+ * app's others with that prefix and store. A middleware knows neither its prefix nor its app, so
+ * those that are made together count as one app's.
+ */
+export function mountOf(
+  base: string,
+  roots: RootOption[],
+  { store, name }: ReleaseSettings,
+  app?: object,
+): string {
+  if (!thisTurn) queueMicrotask(() => (thisTurn = undefined))
+  thisTurn ??= {}
+  const places = rootsByApp.get(app ?? thisTurn) ?? new Map<string, RootOption[][]>()
+  rootsByApp.set(app ?? thisTurn, places)
+  const key = JSON.stringify([base, name, typeof store === 'string' && store])
+  const all = [...(places.get(key) ?? []), roots]
+  places.set(key, all)
+  // Two that have the same folders have nothing to hide from each other.
+  const place = all.findIndex((other) => isDeepStrictEqual(other, roots))
+  return place === 0 ? base : `${base}#${place + 1}`
 }

@@ -86,10 +86,11 @@ export class Site {
   }
 
   /** Resolves when the site is as ready as its options ask. `base` is the root's URL path. */
-  async start(base: string): Promise<void> {
+  async start(base: string, app?: object): Promise<void> {
     const { cache, template, mimeTypes } = this.settings
+    this.docroots.mountAt(base, app)
     await this.#checked
-    const starts = [this.#redis?.firstAttempt, this.deltas?.ready, this.docroots.start(base)]
+    const starts = [this.#redis?.firstAttempt, this.deltas?.ready, this.docroots.fixed.start(base)]
     await within(START_PATIENCE, Promise.all(starts), { keepsAlive: true }).catch(() => {})
     if (!cache.warm) return
     const { maxFileSize } = cache

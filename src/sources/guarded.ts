@@ -73,6 +73,8 @@ function attempt<Value, Result>(
 /** A copy, so that a source which changes its own object cannot change what we compare it with. */
 function checked(stat: Stat): Stat {
   const { kind, size, mtimeMs, version, contentType, contentEncoding } = stat
+  const { cacheControl, contentDisposition } = stat
+  const headers = { contentType, contentEncoding, cacheControl, contentDisposition }
   const isDate = mtimeMs === undefined || Number.isFinite(mtimeMs)
   if (
     !KINDS.includes(kind) ||
@@ -81,8 +83,11 @@ function checked(stat: Stat): Stat {
   ) {
     throw new TypeError('stat() must give a kind, a size in bytes, and any mtimeMs as a number')
   }
-  checkHeader('content-type', [contentType ?? '', contentEncoding ?? ''])
-  return { kind, size: size ?? 0, mtimeMs, version, contentType, contentEncoding }
+  checkHeader(
+    'content-type',
+    Object.values(headers).map((value) => value ?? ''),
+  )
+  return { kind, size: size ?? 0, mtimeMs, version, ...headers }
 }
 
 function checkedAll(stats: ReadonlyMap<string, Stat>): Map<string, Stat> {

@@ -2,9 +2,11 @@ import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { cpSync } from 'node:fs'
-import { get as begin } from 'node:http'
+import { get as begin, createServer } from 'node:http'
 import { describe, test } from 'node:test'
+import Fastify from 'fastify'
 import depot from '../../src/index.js'
+import serve from '../../src/middleware/index.js'
 import { fromS3 } from '../../src/sources/index.js'
 import {
   blobOf,
@@ -18,7 +20,7 @@ import {
 } from '../support/deploys.js'
 import { through } from '../support/intercepted-store.js'
 import { BUCKET, startS3 } from '../support/s3.js'
-import { until } from '../support/site.js'
+import { request, until } from '../support/site.js'
 
 const [one, two] = ['one', 'two'].map(buildOf)
 const fingerprints = '**/*.js'
@@ -54,6 +56,49 @@ describe('mounts that share a store', { concurrency: 3 }, () => {
       assert.ok(await served(server, path), path)
     }
   })
+
+  const hosts = ['open', 'guarded']
+  for (const [kind, mount] of Object.entries({
+    async 'the plugin with host constraints'(t, roots, options) {
+      const app = Fastify()
+      t.after(() => app.close())
+      for (const [index, host] of hosts.entries()) {
+        const own = { root: roots[index], constraints: { host }, decorateReply: false }
+        app.register(depot, { ...options, ...own })
+      }
+      await app.ready()
+      return app.routing
+    },
+    async 'the middleware'(t, roots, options) {
+      const all = roots.map((root) => serve(root, options))
+      t.after(() => Promise.all(all.map((files) => files.close())))
+      await Promise.all(all.map(({ ready }) => ready))
+      return (req, res) => all[hosts.indexOf(req.headers.host)](req, res)
+    },
+  })) {
+    test(`are told apart without a prefix too, through ${kind}`, async (t) => {
+      const closers = []
+      t.after(() => Promise.all(closers.map((close) => close())))
+      const first = { after: (close) => closers.push(close) }
+      const { store, rootOf } = await inFolder(t)
+      const options = { fingerprints, releases: store, deltas: false }
+      await mount(
+        first,
+        hosts.map((host) => rootOf({ [`/${host}.js`]: host })),
+        options,
+      )
+      const server = createServer(await mount(first, [rootOf({}), rootOf({})], options))
+      await once(server.listen(0, '127.0.0.1'), 'listening')
+      t.after(() => server.close())
+      const statusOf = async (host, name) =>
+        (await request(server.address().port, `/${name}.js`, { headers: { host } })).status
+      for (const host of hosts) await until(async () => (await statusOf(host, host)) === 200)
+      assert.deepEqual(
+        [await statusOf(...hosts), await statusOf(...hosts.toReversed())],
+        [404, 404],
+      )
+    })
+  }
 
   test('leave a release that names no mount to the one that has most of its files', async (t) => {
     const { start, raw } = await withAdmin(t)
@@ -126,6 +171,25 @@ describe('a name that is not to be trusted', { concurrency: 3 }, () => {
     assert.equal(await policyOf(server, doubtful), 'public, max-age=0')
     assert.equal(await policyOf(server, path), IMMUTABLE)
   })
+})
+
+test('an object that is stored as private or as an attachment stays so, also when kept', async (t) => {
+  const { start, retire } = await inFolder(t)
+  const s3 = await startS3(t)
+  const stored = {
+    'cache-control': 'private, no-store',
+    'content-disposition': 'attachment; filename="a.js"',
+  }
+  await s3.put('a.js', 'a', stored)
+  await s3.put('b.js', 'b', { 'cache-control': 'max-age=5' })
+  const root = fromS3({ bucket: BUCKET, client: s3.client() })
+  await retire({}, { root, fingerprints })
+  for (const options of [{ root }, { root, cache: { maxFileSize: 0 } }, {}]) {
+    const server = await start({}, { ...options, fingerprints })
+    const { headers } = await server.get('/a.js')
+    for (const [name, value] of Object.entries(stored)) assert.equal(headers[name], value)
+    assert.equal(await policyOf(server, '/b.js'), IMMUTABLE)
+  }
 })
 
 describe('a kept file that is too large for the cache', { concurrency: 3 }, () => {

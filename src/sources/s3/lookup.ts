@@ -1,7 +1,7 @@
 import { posix } from 'node:path'
 import type { Stat } from '../../options/source.js'
 import { now } from '../../support/clock.js'
-import { FOLDER } from '../version.js'
+import { FOLDER, isSameVersion } from '../version.js'
 import { answerOf, isDenial } from './failures.js'
 import { etagOf, toStat } from './metadata.js'
 import type { Store } from './store.js'
@@ -76,7 +76,7 @@ export class Lookup {
   ): Promise<Stat | 'absent' | 'refused'> {
     try {
       const stat = toStat(await this.#store.head(key, etagOf(known), signal))
-      return stat.version === known?.version && known ? known : stat
+      return known && isSameVersion(stat, known) ? known : stat
     } catch (error) {
       const { status, headers } = answerOf(error)
       if (status === 304 && known) {

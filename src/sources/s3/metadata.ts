@@ -16,9 +16,11 @@ export function toStat(object: HeadObjectOutput): Stat {
   const codings = ContentEncoding.split(',').map((coding) => coding.trim().toLowerCase())
   const contentEncoding =
     codings.filter((coding) => !NO_CODING.test(coding)).join(', ') || undefined
+  const { CacheControl: cacheControl, ContentDisposition: contentDisposition } = object
+  const headers = { contentType, contentEncoding, cacheControl, contentDisposition }
   // The ETag is only ever compared. After a multipart upload it is not the MD5 of the bytes.
   const version = [ETag, size, mtimeMs, contentType, contentEncoding].join(' ')
-  return { kind: 'file', size, mtimeMs, version, contentType, contentEncoding }
+  return { kind: 'file', size, mtimeMs, version, ...headers }
 }
 
 /** The store's ETag, with which `toStat` begins the version. */
