@@ -11,7 +11,7 @@ import { baselineEntry } from './throughput/launch.js'
 import { measureLoad } from './throughput/measure.js'
 import { nginxVersion } from './throughput/nginx.js'
 import { describeResults, describeSummary } from './throughput/report.js'
-import { BASELINE, NGINX, STATIC, SUBJECT } from './throughput/servers.js'
+import { NGINX, OF_BASELINE, STATIC, SUBJECT } from './throughput/servers.js'
 import { measureStartUp, startUp } from './throughput/start-up.js'
 import { workloads, writeSite } from './throughput/workloads.js'
 
@@ -39,11 +39,11 @@ function withChosenServers(workload) {
     .filter(
       (name, index) => index === 0 || name === SUBJECT || new RegExp(flags.servers).test(name),
     )
-  if (!baseline || !servers.includes(SUBJECT)) return { ...workload, servers }
+  const twins = servers.filter((name) => baseline && name.startsWith(SUBJECT))
   return {
     ...workload,
-    servers: servers.toSpliced(servers.indexOf(SUBJECT) + 1, 0, BASELINE),
-    comparisons: [...workload.comparisons, [SUBJECT, BASELINE]],
+    servers: servers.flatMap((name) => (twins.includes(name) ? [name, name + OF_BASELINE] : name)),
+    comparisons: [...workload.comparisons, ...twins.map((name) => [name, name + OF_BASELINE])],
   }
 }
 

@@ -47,7 +47,7 @@ export async function untilFullyCompressed(server, workload, files) {
   throw new Error(`${server.name} sent more bytes than Brotli 11 makes`)
 }
 
-/** Saves the plugin's answers for the floor to send. */
+/** Saves the plugin's answers for the ceiling to send. */
 export function record(file, answers) {
   const recorded = answers.map(({ path, status, headers, wire }) => {
     const { date, connection, 'keep-alive': keepAlive, ...own } = headers

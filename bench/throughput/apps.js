@@ -17,9 +17,9 @@ function addOwnCode(app) {
   app.get('/send-file', (_request, reply) => reply.sendFile('page.html'))
 }
 
-export async function depotApp(app, { root }) {
+export async function depotApp(app, { root, depot }) {
   addOwnCode(app)
-  await app.register(import('fastify-depot'), {
+  await app.register(import(depot), {
     root,
     allowedPath,
     headers: FOR_ALL_FILES,

@@ -10,12 +10,12 @@ import { checkAnswers, record, untilFullyCompressed } from './answers.js'
 import { makeCertificate } from './certificate.js'
 import { launch } from './launch.js'
 import { startS3 } from './s3.js'
-import { BASELINE, FLOOR, FROM_S3, PRESET, STATIC_COMPRESS, SUBJECT } from './servers.js'
+import { CEILING, FROM_S3, OF_BASELINE, PRESET, STATIC_COMPRESS, SUBJECT } from './servers.js'
 
 const WARM_UP_SECONDS = 2
 // This server is so slow that a short round would end with much of its work unfinished.
 const ROUND_STRETCH = { [STATIC_COMPRESS]: 4 }
-const COMPRESS_IN_BACKGROUND = [SUBJECT, PRESET, BASELINE]
+const COMPRESS_IN_BACKGROUND = [SUBJECT, PRESET].flatMap((name) => [name, name + OF_BASELINE])
 
 /** Gives each server's results. Each workload has fresh processes, so that peak memory is its own. */
 export async function measureLoad(workload, { root, scratch, files, baseline, rounds, seconds }) {
@@ -46,7 +46,7 @@ export async function measureLoad(workload, { root, scratch, files, baseline, ro
         await untilFullyCompressed(server, workload, files)
       }
       const answers = await checkAnswers(server, workload, files)
-      if (name === SUBJECT && workload.servers.includes(FLOOR)) await record(recording, answers)
+      if (name === SUBJECT && workload.servers.includes(CEILING)) await record(recording, answers)
       await load(server, WARM_UP_SECONDS)
     }
 

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs'
+import { readFileSync, statSync } from 'node:fs'
 import { createServer } from 'node:http'
 import { join } from 'node:path'
 import { deserialize } from 'node:v8'
@@ -14,14 +14,18 @@ export const MIDDLEWARE = 'fastify-depot/middleware'
 export const FROM_MEMORY = 'fastify-depot, `fromMemory`'
 export const FROM_S3 = 'fastify-depot, `fromS3`'
 export const ROOT_FUNCTION = 'fastify-depot, root function'
-export const BASELINE = 'the baseline checkout'
+export const SET_HEADERS = 'fastify-depot, `setHeaders`'
+export const STATIC_SET_HEADERS = '@fastify/static, `setHeaders`'
+/** Ends the name of a server of ours that is loaded from another checkout. */
+export const OF_BASELINE = ', baseline checkout'
+export const BASELINE = SUBJECT + OF_BASELINE
 export const STATIC = '@fastify/static'
 export const STATIC_COMPRESS = '@fastify/static with @fastify/compress'
 export const STATIC_SIDECARS = '@fastify/static, `wildcard: false`, sidecars'
 export const STATIC_APP = '@fastify/static in the app'
 export const SIRV = 'sirv'
 export const SERVE_STATIC = 'serve-static'
-export const FLOOR = 'the floor'
+export const CEILING = 'the ceiling'
 export const NGINX = 'nginx'
 export const BEST_PEER = 'the best Node peer'
 
@@ -42,14 +46,36 @@ const onFastify = (setUp) => async (settings) => {
 
 const withPlugin = (name, optionsFor) =>
   onFastify(async (app, settings) => app.register(import(name), await optionsFor(settings)))
-const withDepot = (optionsFor) => withPlugin('fastify-depot', optionsFor)
+const withDepot = (optionsFor) => (settings) => withPlugin(settings.depot, optionsFor)(settings)
+const setHeaders = (reply) => void reply.header('x-frame-options', 'DENY')
 
-/** The least that Fastify can do to give the plugin's answers: no disk, and no decisions. */
-function readyBuffers(app, { recording }) {
+/** The most that a Fastify plugin could do and never be stale: ready answers, one stat per file and turn. */
+function readyAnswers(app, { root, recording }) {
   const answers = deserialize(readFileSync(recording))
-  app.get('/*', (request, reply) => {
-    const { status, headers, body } = answers.get(request.url)
-    reply.code(status).headers(headers).send(body)
+  let turn
+  app.get('/*', (_request, reply) => {
+    if (!turn) {
+      const waiting = []
+      turn = waiting
+      setImmediate(() => {
+        turn = undefined
+        const stats = new Map()
+        for (const { request } of waiting) {
+          if (stats.has(request.url)) continue
+          stats.set(request.url, statSync(root + request.url, { throwIfNoEntry: false }))
+        }
+        for (const each of waiting) {
+          const { status, headers, body } = answers.get(each.request.url)
+          if (!stats.get(each.request.url)) each.callNotFound()
+          else
+            each
+              .code(status)
+              .headers(headers)
+              .send(status === 304 ? undefined : body)
+        }
+      })
+    }
+    turn.push(reply)
   })
 }
 
@@ -107,10 +133,11 @@ export const servers = {
     const sites = new Map([[HOST, root]])
     return { root: (request) => sites.get(request.hostname) }
   }),
-  [MIDDLEWARE]: async ({ root }) =>
-    createServer((await import('fastify-depot/middleware')).default(root)),
+  [MIDDLEWARE]: async ({ root, depot }) =>
+    createServer((await import(new URL('middleware.js', depot))).default(root)),
   [APP]: onFastify(depotApp),
   [STATIC_APP]: onFastify(staticApp),
-  [BASELINE]: onFastify((app, { root, baseline }) => app.register(import(baseline), { root })),
-  [FLOOR]: onFastify(readyBuffers),
+  [SET_HEADERS]: withDepot(({ root }) => ({ root, setHeaders })),
+  [STATIC_SET_HEADERS]: withPlugin('@fastify/static', ({ root }) => ({ root, setHeaders })),
+  [CEILING]: onFastify(readyAnswers),
 }
