@@ -1,30 +1,49 @@
+import { spawn } from 'node:child_process'
+import { once } from 'node:events'
 import { cpSync, mkdtempSync, rmSync } from 'node:fs'
+import { createServer } from 'node:http'
+import { json } from 'node:stream/consumers'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { chromium } from 'playwright-core'
 import { chromiumOptions } from '../../test/support/chromium.ts'
+import { HOST } from '../support/http.js'
 
 // Chromium is busy with itself after a start, and writes dictionaries a while after a download.
-const SETTLING_MS = 1000
+const SETTLING_MS = 1500
+const PATIENCE_MS = 90_000
+const FLAGS = [
+  ...['--headless', '--disable-gpu', '--disable-extensions', '--disable-default-apps'],
+  ...['--disable-breakpad', '--disable-field-trial-config', '--password-store=basic'],
+  '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost',
+  ...(process.getuid?.() === 0 ? ['--no-sandbox'] : []),
+]
 
-/** Opens a page of `addDownloadPage`. The profile is on disk, as a visitor's is. */
+/**
+ * Opens a page of `addDownloadPage` with a profile on disk, as a visitor has, and gives what the page
+ * reports. No driver is attached: DevTools' events for each request would double the time.
+ */
 export async function visit(profile, url) {
-  const browser = await chromium.launchPersistentContext(profile, chromiumOptions())
+  const { executablePath, args } = chromiumOptions()
+  if (!executablePath) throw new Error('The benchmark needs Chromium on PATH, or in CHROMIUM')
+  const server = createServer((request, response) => {
+    if (request.method === 'POST') return void json(request).then((it) => server.emit('report', it))
+    response.setHeader('content-type', 'text/html').end(`<link rel="icon" href="data:,"><script>
+      setTimeout(() => location.replace('${url}#' + location.href), ${SETTLING_MS})</script>`)
+  })
+  await once(server.listen(0, HOST), 'listening')
+  const start = `http://localhost:${server.address().port}/`
+  const browser = spawn(executablePath, [...args, ...FLAGS, `--user-data-dir=${profile}`, start], {
+    stdio: 'ignore',
+  })
+  const exited = once(browser, 'exit')
   try {
-    const [page] = browser.pages()
+    const [report] = await once(server, 'report', { signal: AbortSignal.timeout(PATIENCE_MS) })
+    if (report.failed) throw new Error(`Chromium could not load ${report.failed}`)
     await sleep(SETTLING_MS)
-    await page.goto(url, { waitUntil: 'commit' })
-    await page.waitForFunction(() => window.downloaded !== undefined, null, { polling: 100 })
-    const result = await page.evaluate(async () => {
-      const time = await window.downloaded
-      const fetched = performance.getEntriesByType('resource').filter((file) => file.transferSize)
-      const total = (size) => fetched.reduce((sum, file) => sum + file[size], 0)
-      const [bytes, plain] = ['encodedBodySize', 'decodedBodySize'].map(total)
-      return { time, files: fetched.length, bytes, plain }
-    })
-    await sleep(SETTLING_MS)
-    return result
+    return report
   } finally {
-    await browser.close()
+    browser.kill('SIGINT')
+    await exited
+    server.close()
   }
 }
 
@@ -32,5 +51,5 @@ export async function visit(profile, url) {
 export async function visitAgain(profile, url) {
   const copy = mkdtempSync(`${profile}-`)
   cpSync(profile, copy, { recursive: true })
-  return visit(copy, url).finally(() => rmSync(copy, { recursive: true }))
+  return visit(copy, url).finally(() => rmSync(copy, { recursive: true, maxRetries: 5 }))
 }

@@ -36,7 +36,10 @@ export function codeOf(dist) {
   return [...new Set(paths)].filter((path) => path && existsSync(join(dist, path)))
 }
 
-/** Adds a page that downloads those files and runs none: the app would look for its back end. */
+/**
+ * Adds a page that downloads those files and runs none, as the app would look for its back end. It
+ * posts its figures to the URL in its fragment.
+ */
 export function addDownloadPage(dist) {
   const links = codeOf(dist).map((path) => {
     const kind = path.endsWith('.css') ? 'style' : 'script'
@@ -44,11 +47,17 @@ export function addDownloadPage(dist) {
   })
   const page = `<!doctype html><link rel="icon" href="data:,"><script>
     performance.setResourceTimingBufferSize(${links.length + 1})
+    const report = (result) => navigator.sendBeacon(location.hash.slice(1), JSON.stringify(result))
     let left = ${links.length}
-    window.downloaded = new Promise((resolve, reject) => {
-      document.addEventListener('load', () => --left || resolve(performance.now()), true)
-      document.addEventListener('error', ({ target }) => reject(target.href), true)
-    })
+    document.addEventListener('error', ({ target }) => report({ failed: target.href }), true)
+    document.addEventListener('load', () => {
+      if (--left > 0) return
+      const time = performance.now()
+      const fetched = performance.getEntriesByType('resource').filter((file) => file.transferSize)
+      const total = (size) => fetched.reduce((sum, file) => sum + file[size], 0)
+      const [bytes, plain] = ['encodedBodySize', 'decodedBodySize'].map(total)
+      report({ time, files: fetched.length, bytes, plain })
+    }, true)
   </script>${links.join('\n')}`
   writeFileSync(join(dist, 'download.html'), page)
   return '/download.html'
