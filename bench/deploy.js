@@ -60,9 +60,9 @@ async function measure({ name, from, to }, scratch, link) {
       sites.push(site)
       await untilQuiet(site.server.pid)
       site.first = await returnTo(site)
-      // That visit has begun the compression at the best level.
-      await untilQuiet(site.server.pid)
     }
+    // Those visits have begun the compression at the best level.
+    for (const { server } of sites) await untilQuiet(server.pid)
     const runs = []
     for (const speed of Object.values(SPEEDS)) {
       runs.push(await alternate(sites, rounds, (site) => returnTo(site, speed)))

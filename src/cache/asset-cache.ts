@@ -1,12 +1,13 @@
 import { LRUCache } from 'lru-cache'
 import type { CacheSettings } from '../options/settings.js'
+import { isSameVersion } from '../sources/version.js'
 import { now } from '../support/clock.js'
 import { Admission } from './admission.js'
 import { type Asset, bytesHeldBy } from './asset.js'
 
 const LONGEST_SWEEP_INTERVAL = 30_000
 
-type Bounds = Pick<CacheSettings, 'enabled' | 'maxSize' | 'maxKeys' | 'expire'>
+type Bounds = Pick<CacheSettings, 'enabled' | 'maxSize' | 'maxFileSize' | 'maxKeys' | 'expire'>
 
 /** An asset as the cache holds it now. It gets a new slot whenever its variants change. */
 export interface Slot {
@@ -91,6 +92,24 @@ export class AssetCache {
       () => this.#sweep(),
       Math.min(expire / 4, LONGEST_SWEEP_INTERVAL),
     ).unref()
+  }
+
+  /**
+   * The asset that an encoded form is to be kept with. For a streamed file, of which each request has
+   * its own asset, that is one with no plain bytes. Nothing means that the cache will not have it.
+   */
+  keeperOf(asset: Asset): Asset | undefined {
+    if (!asset.detached) return Buffer.isBuffer(asset.body) ? asset : undefined
+    const held = this.get(asset.file)
+    if (held?.detached && isSameVersion(held.stat, asset.stat)) return held
+    const keeper = { ...asset, body: asset.detached }
+    this.offer(keeper)
+    return this.holds(keeper) ? keeper : undefined
+  }
+
+  /** Whether an encoded form is small enough to be kept. */
+  fits({ length }: Buffer): boolean {
+    return length <= Math.min(this.#settings.maxFileSize, this.#settings.maxSize)
   }
 
   /** Keeps an asset's bytes in another encoding with it, and counts them. */

@@ -4,8 +4,11 @@ import { tagOfContent, tagOfSizeAndTime } from '../http/etag.js'
 import { startsLikeGzip } from '../http/gzip-sniffing.js'
 import { contentTypeOf, isUtf8Label, type Labelling, mediaTypeOf } from '../http/media-types.js'
 import type { OpenFile, Stat } from '../options/source.js'
-import { isWhole, type WholeFile } from '../sources/read.js'
+import { close, isWhole, readSlice, type WholeFile } from '../sources/read.js'
 import type { Reading } from '../sources/version.js'
+
+/** The largest file that is read whole to be compressed, or to be either side of a delta. */
+export const MAX_ENCODED_FILE = 32 * 1024 * 1024
 
 /** One version of one file, with all that is worked out once for it. */
 export interface Asset extends Reading {
@@ -13,6 +16,11 @@ export interface Asset extends Reading {
   file: string
   /** The bytes, or an open file that whoever got the asset must close. */
   body: Buffer | OpenFile
+  /**
+   * Set for a streamed file whose encoded forms may be cached: the same version, opened anew for each
+   * read. Work that outlasts a request reads from this, and it needs no closing.
+   */
+  detached?: OpenFile
   size: number
   etag: string | undefined
   contentType: string
@@ -66,12 +74,23 @@ export function createAsset(
   }
 }
 
-export function bytesHeldBy({ size, overhead, variants }: Asset): number {
-  let bytes = size + overhead
+export function bytesHeldBy({ body, overhead, variants }: Asset): number {
+  let bytes = (Buffer.isBuffer(body) ? body.length : 0) + overhead
   for (const variant of Object.values(variants ?? {})) {
     if (Buffer.isBuffer(variant)) bytes += variant.length
   }
   return bytes
+}
+
+export async function bytesOf({ body, size }: Asset): Promise<Buffer> {
+  return Buffer.isBuffer(body) ? body : readSlice(body, 0, size)
+}
+
+/** Closes a streamed asset's file, and gives the asset in a form that needs none, if it has one. */
+export function detach(asset: Asset | undefined): Asset | undefined {
+  if (!asset || Buffer.isBuffer(asset.body)) return asset
+  void close(asset.body)
+  return asset.detached && { ...asset, body: asset.detached }
 }
 
 export function isSvgz(file: string): boolean {

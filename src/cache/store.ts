@@ -2,10 +2,10 @@ import { tagOfContent } from '../http/etag.js'
 import type { Labelling } from '../http/media-types.js'
 import type { FoundFile } from '../lookup/found.js'
 import type { Freshness } from '../lookup/freshness.js'
-import { close, headOf, isWhole, readOrOpen } from '../sources/read.js'
-import { isSameVersion } from '../sources/version.js'
+import { close, headOf, isWhole, readOrOpen, reopening } from '../sources/read.js'
+import { isSameVersion, isSettled } from '../sources/version.js'
 import type { MaybePromise } from '../support/promises.js'
-import { type Asset, createAsset, isSvgz } from './asset.js'
+import { type Asset, createAsset, isSvgz, MAX_ENCODED_FILE } from './asset.js'
 import type { AssetCache } from './asset-cache.js'
 import { type Digests, MAX_HASHED_SIZE } from './digests.js'
 
@@ -41,7 +41,8 @@ export class Store {
     const { cache, freshness, tally, maxFileSize } = this.#parts
     const cached = cache.get(found.file)
     // What the pipeline made of this file for another document root is not the file.
-    if (cached && !('recipe' in cached) && freshness.isCurrent(cached, found.stat)) {
+    const isPlain = cached && !('recipe' in cached) && !cached.detached
+    if (isPlain && freshness.isCurrent(cached, found.stat)) {
       tally.hits++
       // The look-up mostly brings the same object again, which then compares at a glance.
       cached.stat = found.stat
@@ -73,13 +74,19 @@ export class Store {
   async #load({ root, path, file, stat }: FoundFile): Promise<Asset | undefined> {
     const { cache, freshness, tally, labelling, maxFileSize } = this.#parts
     const { purges } = cache
+    const startedAt = Date.now()
     const read = await readOrOpen(root.source, path, stat, maxFileSize)
     if (!read || !isSameVersion(read.stat, stat)) freshness.forget(root, path)
     const head = read && !isWhole(read) && isSvgz(file) ? await headOf(read) : undefined
     const asset = read && createAsset(file, read, labelling, head)
     if (!asset || !isWhole(read)) {
       tally.misses++
-      cache.delete(file)
+      const held = cache.get(file)
+      if (!asset || !held?.detached || !isSameVersion(held.stat, asset.stat)) cache.delete(file)
+      // No hash of the bytes tells versions apart here, so the stat has to.
+      if (asset && asset.size <= MAX_ENCODED_FILE && isSettled(asset.stat, startedAt)) {
+        asset.detached = reopening(root.source, path, asset.stat)
+      }
       return asset && this.#withTrustedTag(asset)
     }
 

@@ -1,19 +1,15 @@
-import type { Asset } from '../cache/asset.js'
+import { type Asset, bytesOf } from '../cache/asset.js'
 import type { AssetCache } from '../cache/asset-cache.js'
 import type { RedisTier } from '../cache/redis-tier.js'
 import type { WaitBudget } from '../cache/wait-budget.js'
 import type { Encoding } from '../http/encodings.js'
+import { tagOfContent } from '../http/etag.js'
 import type { MaybePromise } from '../support/promises.js'
-import { encode, LEVELS, WORTHWHILE_RATIO } from './encoders.js'
-import { runInBackground, runUrgently } from './queue.js'
+import { bestEffortFor, type Effort, encode, LEVELS, WORTHWHILE_RATIO } from './encoders.js'
+import { runInBackground, runUrgently, type Waiter } from './queue.js'
 
 // What Redis holds for bytes that are not worth compressing.
 const NOT_WORTHWHILE = Buffer.alloc(0)
-
-/** A request that waits for a compression. */
-interface Waiter {
-  readonly hasClientLeft: boolean
-}
 
 /** Makes each encoding of a cached asset once: quickly at first, then at the best level. */
 export class Compressor {
@@ -30,71 +26,77 @@ export class Compressor {
   }
 
   /** Whether `variantOf` serves this asset. Any other is compressed on its way out. */
-  keeps(asset: Asset): boolean {
-    return this.#isCacheOn && Buffer.isBuffer(asset.body) && !asset.isPrivate
+  keeps({ body, detached, isPrivate }: Asset): boolean {
+    return this.#isCacheOn && (Buffer.isBuffer(body) || detached !== undefined) && !isPrivate
   }
 
-  /** Null means that the bytes are best sent as they are, or that all who waited have left. */
+  /** Null means that it saves nothing or is too large to keep, or that all who waited have left. */
   variantOf(
-    asset: Asset,
+    given: Asset,
     encoding: Encoding,
     budget: WaitBudget | undefined,
     waiter: Waiter,
   ): MaybePromise<Buffer | null> {
+    const asset = this.#cache.keeperOf(given)
+    if (!asset) return null
     asset.variants ??= {}
-    const { variants, body } = asset
+    const { variants } = asset
     const known = variants[encoding]
     if (known instanceof Promise) this.#waiters.get(known)?.push(waiter)
-    if (known !== undefined || !Buffer.isBuffer(body)) return known ?? null
+    if (known !== undefined) return known
     const waiters = [waiter]
     const forget = () => {
       variants[encoding] = undefined
     }
     const isWanted = () => waiters.some((each) => !each.hasClientLeft) || void forget()
-    const made = this.#compress(asset, body, encoding, budget, isWanted)
+    const made = this.#compress(asset, encoding, budget, isWanted).catch((error: unknown) => {
+      forget()
+      // A streamed file may have been replaced by now, but each request has its own version open.
+      if (asset.detached) return null
+      throw error
+    })
     variants[encoding] = made
     this.#waiters.set(made, waiters)
-    made.catch(forget)
     return made
   }
 
   async #compress(
     asset: Asset,
-    bytes: Buffer,
     encoding: Encoding,
     budget: WaitBudget | undefined,
     isWanted: () => true | undefined,
   ) {
-    const key = keyOf(asset, encoding)
-    const shared = await this.#redis?.get(key, budget)
+    // Redis knows bytes by their hash, which for a streamed file only `#refine` works out.
+    const redis = asset.detached ? undefined : this.#redis
+    const key = keyOf(asset.etag, encoding, bestEffortFor(asset.size))
+    const shared = await redis?.get(key, budget)
     if (shared) return this.#keep(asset, encoding, shared.length > 0 ? shared : null)
 
-    const quick = await runUrgently(async () => isWanted() && encode(bytes, encoding, 'quick'))
+    const quick = await runUrgently(
+      async () => isWanted() && encode(await bytesOf(asset), encoding, 'quick'),
+    )
     if (!quick) return null
     this.compressions++
-    if (quick.length > bytes.length * WORTHWHILE_RATIO) {
-      this.#redis?.set(key, NOT_WORTHWHILE)
+    const isTooLarge = asset.detached && !this.#cache.fits(quick)
+    if (isTooLarge || quick.length > asset.size * WORTHWHILE_RATIO) {
+      redis?.set(key, NOT_WORTHWHILE)
       return this.#keep(asset, encoding, null)
     }
     this.#keep(asset, encoding, quick)
     if (this.#cache.holds(asset)) {
-      runInBackground(asset, (signal) => this.#refine(asset, bytes, encoding, quick, signal))
+      runInBackground(asset, (signal) => this.#refine(asset, encoding, quick, signal))
     }
     return quick
   }
 
-  async #refine(
-    asset: Asset,
-    bytes: Buffer,
-    encoding: Encoding,
-    quick: Buffer,
-    signal: AbortSignal,
-  ): Promise<void> {
-    const key = keyOf(asset, encoding)
+  async #refine(asset: Asset, encoding: Encoding, quick: Buffer, signal: AbortSignal) {
+    const bytes = await bytesOf(asset)
+    const effort = bestEffortFor(asset.size)
+    const key = keyOf(asset.detached ? tagOfContent(bytes) : asset.etag, encoding, effort)
     // Another replica may have done the work while this job was waiting.
     const theirs = this.#redis && (await this.#redis.get(key))
     if (theirs?.length) return void this.#keep(asset, encoding, theirs)
-    const best = await encode(bytes, encoding, 'best', signal)
+    const best = await encode(bytes, encoding, effort, signal)
     this.compressions++
     const smallest = best.length < quick.length ? best : quick
     this.#keep(asset, encoding, smallest)
@@ -109,6 +111,6 @@ export class Compressor {
   }
 }
 
-function keyOf({ etag }: Asset, encoding: Encoding): string {
-  return `${encoding}-${LEVELS[encoding].best}:${etag?.slice(1, -1)}`
+function keyOf(etag: string | undefined, encoding: Encoding, effort: Effort): string {
+  return `${encoding}-${LEVELS[encoding][effort]}:${etag?.slice(1, -1)}`
 }

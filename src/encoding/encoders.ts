@@ -2,8 +2,9 @@ import { once } from 'node:events'
 import type { Transform } from 'node:stream'
 import zlib from 'node:zlib'
 import type { Encoding } from '../http/encodings.js'
+import { memoryBudget } from '../support/memory-limit.js'
 
-export type Effort = 'quick' | 'best'
+export type Effort = 'quick' | 'lean' | 'best'
 
 /** An encoding that leaves more of the size than this is not used. */
 export const WORTHWHILE_RATIO = 0.95
@@ -16,10 +17,15 @@ const { BROTLI_PARAM_LGWIN, BROTLI_PARAM_QUALITY, BROTLI_PARAM_SIZE_HINT } = zli
 const { createZstdCompress } = zlib as { createZstdCompress?: (options: object) => Transform }
 
 export const LEVELS: Record<Encoding, Record<Effort, number>> = {
-  br: { quick: 4, best: 11 },
+  br: { quick: 4, lean: 7, best: 11 },
   // Higher zstd levels need a larger window than HTTP allows (RFC 9659).
-  zstd: { quick: 3, best: 19 },
-  gzip: { quick: 4, best: 9 },
+  zstd: { quick: 3, lean: 9, best: 19 },
+  gzip: { quick: 4, lean: 9, best: 9 },
+}
+
+/** The best level takes about 35 times a file's size in memory, which a small container lacks. */
+export function bestEffortFor(size: number): Effort {
+  return 35 * size > memoryBudget().job ? 'lean' : 'best'
 }
 
 export function isAvailable(encoding: Encoding): boolean {

@@ -19,10 +19,12 @@ export function parseAvailableDictionary(
 
 /**
  * The Use-As-Dictionary value that offers a file for every URL path that starts with `before` and
- * ends with `after`. Both are decoded text, and `before` starts with a slash.
+ * ends with `after`. Both are decoded text, and `before` starts with a slash. A browser prefers the
+ * longest pattern, so each step of `precedence` adds an empty group, which matches nothing more.
  */
-export function useAsDictionary({ before, after }: { before: string; after: string }): string {
-  const pattern = `${toPatternText(before)}*${toPatternText(after)}`
+export function useAsDictionary(offer: { before: string; after: string; precedence?: number }) {
+  const { before, after, precedence = 0 } = offer
+  const pattern = `${toPatternText(before)}*${toPatternText(after)}${'{}'.repeat(precedence)}`
   return `match="${pattern.replaceAll('\\', '\\\\')}"`
 }
 
@@ -32,6 +34,9 @@ function toPatternText(text: string): string {
     .replace(ENCODED_IN_PATHS, percentEscape)
     .replace(PATTERN_SYNTAX, (character) => (character === ':' ? '{\\:}' : `\\${character}`))
 }
+
+/** The request headers that `mayUseDictionary` reads. */
+export const READ_FOR_A_DELTA = ['sec-fetch-site', 'sec-fetch-mode', 'origin']
 
 /**
  * Whether a request may get a delta. The size of one tells something of the content, so a page of

@@ -1,116 +1,67 @@
-import { unescape as decodeLeniently } from 'node:querystring'
-import type { Deltas, Dictionary } from '../encoding/delta/deltas.js'
+import { detach } from '../cache/asset.js'
 import { decide } from '../http/answer.js'
 import { cachePolicy } from '../http/cache-control.js'
-import {
-  mayUseDictionary,
-  parseAvailableDictionary,
-  useAsDictionary,
-} from '../http/dictionaries.js'
-import { weakTagFor } from '../http/etag.js'
+import { mayUseDictionary, READ_FOR_A_DELTA } from '../http/dictionaries.js'
 import { withHashOf } from '../http/hashed-names.js'
-import { acceptedEncodings, textOf } from '../http/headers.js'
-import { baseOf, splitUrl } from '../http/url.js'
-import { type FoundFile, publicPathOf } from '../lookup/found.js'
-import type { HashSettings } from '../options/pipeline.js'
-import { Families, type Family } from '../releases/families.js'
-import type { Docroot } from '../site/docroot.js'
-import { close, readSlice } from '../sources/read.js'
+import { textOf } from '../http/headers.js'
+import { publicPathOf } from '../lookup/found.js'
 import type { MaybePromise } from '../support/promises.js'
 import type { Adapter } from './adapter.js'
 import type { Description } from './describe.js'
 import type { Loaded } from './load.js'
 
-const VARY = ['accept-encoding', 'available-dictionary']
+/** RFC 9842: offers a file as the dictionary for its next version, and sends a delta if it can. */
+export function withDictionaries(
+  ordinary: Description,
+  adapter: Adapter,
+  sharesDeltas: boolean,
+): MaybePromise<Description> {
+  const { file } = ordinary
+  const { asset, found, docroot } = file
+  const { originalUrl, headers } = adapter.request
+  const isImmutable = file.isFingerprinted || file.isHashCurrent
+  if (ordinary.status !== 200 || !isImmutable || asset.encoding) return ordinary
+  const size = found.sidecar?.original?.stat.size ?? asset.size
+  const offer = docroot.dictionaries?.offerOf(pathOf(file), size, originalUrl)
+  if (!offer) return ordinary
 
-type DeltaEncoding = Parameters<Deltas['deltaOf']>[2]
-type Caller = Pick<Adapter, 'request' | 'head'>
-type Holder = Pick<Docroot, 'kept' | 'store'>
-
-/** RFC 9842: offers a file as the dictionary for its next version, and sends deltas against one. */
-export class DeltaOffers {
-  readonly #deltas: Deltas
-  readonly #families: Families
-  readonly #isShared: boolean
-  /** Each file's Use-As-Dictionary header, for the URL that last asked for it. */
-  readonly #offers = new WeakMap<Family, { url: string; header: string | undefined }>()
-
-  constructor(deltas: Deltas, hash: HashSettings | undefined, isShared: boolean) {
-    this.#deltas = deltas
-    this.#families = new Families(hash)
-    this.#isShared = isShared
+  const namesOne = headers['available-dictionary'] !== undefined
+  // A shared cache must not hand a delta to a request that would have been refused one.
+  const read = namesOne && sharesDeltas ? READ_FOR_A_DELTA : []
+  const offered = {
+    ...ordinary,
+    headers: { ...ordinary.headers, 'use-as-dictionary': offer },
+    vary: [...new Set([...ordinary.vary, 'accept-encoding', 'available-dictionary', ...read])],
   }
+  const wantsDelta = namesOne && mayGetDelta(ordinary, adapter)
+  return wantsDelta ? withDelta(offered, adapter, sharesDeltas) : offered
+}
 
-  /** The ordinary description with the offer, and with a delta for its body if that is smaller. */
-  apply(ordinary: Description, caller: Caller): MaybePromise<Description> {
-    const { file } = ordinary
-    const { hash, docroot } = file
-    if (ordinary.status !== 200 || !this.#mayBeDictionary(file)) return ordinary
-    const realPath = publicPathOf(file.found)
-    const path = hash ? withHashOf(realPath, hash) : realPath
-    const family = this.#families.of(path, hash !== undefined)
-    const offer = family && this.#offerAt(caller.request.originalUrl, path, family)
-    if (!family || !offer) return ordinary
-    const offered = {
-      ...ordinary,
-      headers: { ...ordinary.headers, 'use-as-dictionary': offer },
-      vary: [...new Set([...ordinary.vary, ...VARY])],
-    }
-
-    const { headers } = caller.request
-    const sha256 = parseAvailableDictionary(headers['available-dictionary'])
-    if (!sha256 || !mayGetDelta(ordinary, caller)) return offered
-    const encoding = this.#deltas.chooseEncoding(acceptedEncodings(headers) ?? '')
-    const dictionary = encoding && this.#findDictionary(sha256, family, docroot)
-    return dictionary ? this.#withDelta(offered, dictionary, encoding) : offered
-  }
-
-  async #withDelta(ordinary: Description, dictionary: Dictionary, encoding: DeltaEncoding) {
-    const { representation } = ordinary
-    const asset = await plainAssetOf(ordinary)
-    const delta = asset && (await this.#deltas.deltaOf(asset, dictionary, encoding))
-    if (!delta || delta.length >= representation.size) return ordinary
-    const name = `${encoding}-${dictionary.sha256.slice(0, 16)}`
-    const etag = representation.etag && asset.etag && weakTagFor(asset.etag, name)
-    const policy = cachePolicy({ ...ordinary.policyFacts, isPrivateDelta: !this.#isShared })
-    const cacheControl = policy.value
-    return {
-      ...ordinary,
-      body: delta,
-      policy,
-      representation: { ...representation, encoding, size: delta.length, etag, cacheControl },
-      encodeAs: undefined,
-      tagIfEncoded: undefined,
-      bytesSavedByDelta: representation.size - delta.length,
-    }
-  }
-
-  #mayBeDictionary({ asset, isFingerprinted, isHashCurrent }: Loaded): boolean {
-    const isImmutable = isFingerprinted || isHashCurrent === true
-    return isImmutable && !asset.encoding && this.#deltas.canEncode(asset)
-  }
-
-  /** Nothing if the URL does not end in the file's path, since its next version's is then unknown. */
-  #offerAt(url: string, path: string, family: Family): string | undefined {
-    const known = this.#offers.get(family)
-    if (known?.url === url) return known.header
-    const urlPath = splitUrl(url).path
-    const base = baseOf(urlPath, path)
-    const header =
-      decodeLeniently(urlPath.slice(base.length)) === path
-        ? useAsDictionary({ before: decodeLeniently(base) + family.before, after: family.after })
-        : undefined
-    this.#offers.set(family, { url, header })
-    return header
-  }
-
-  #findDictionary(sha256: string, family: Family, holder: Holder): Dictionary | undefined {
-    const old = holder.kept?.findByContent(sha256, (path) => this.#families.has(family, path))
-    return old && { sha256, read: () => bytesOf(old, holder) }
+async function withDelta(ordinary: Description, adapter: Adapter, isShared: boolean) {
+  const { file, representation } = ordinary
+  const load = () => plainAssetOf(ordinary)
+  const { headers } = adapter.request
+  const delta = await file.docroot.dictionaries?.deltaFor(pathOf(file), load, headers, adapter)
+  if (!delta || delta.body.length >= representation.size) return ordinary
+  const { body, encoding } = delta
+  const policy = cachePolicy({ ...ordinary.policyFacts, isPrivateDelta: !isShared })
+  const labels = { encoding, etag: representation.etag && delta.etag, cacheControl: policy.value }
+  return {
+    ...ordinary,
+    body,
+    policy,
+    representation: { ...representation, ...labels, size: body.length },
+    encodeAs: undefined,
+    tagIfEncoded: undefined,
+    bytesSavedByDelta: representation.size - body.length,
   }
 }
 
-function mayGetDelta(ordinary: Description, { request, head }: Caller): boolean {
+function pathOf({ found, hash }: Loaded): string {
+  return hash ? withHashOf(publicPathOf(found), hash) : publicPathOf(found)
+}
+
+function mayGetDelta(ordinary: Description, { request, head }: Adapter): boolean {
   const name = 'access-control-allow-origin'
   return (
     request.headers.range === undefined &&
@@ -120,20 +71,10 @@ function mayGetDelta(ordinary: Description, { request, head }: Caller): boolean 
   )
 }
 
-/** The file's bytes in memory, as the browser has them once it has decoded the answer. */
+/** The file as the browser has it once it has decoded the answer. */
 async function plainAssetOf({ file, body, representation }: Description) {
-  const { found, asset } = file
-  const { store } = file.docroot
-  if (!found.sidecar) {
-    const isLabelledByApp = representation.encoding !== undefined && body === asset.body
-    return isLabelledByApp ? undefined : asset
-  }
-  const original = found.sidecar.original && (await store.get(found.sidecar.original))
-  return !original || Buffer.isBuffer(original.body) ? original : void close(original.body)
-}
-
-async function bytesOf(found: FoundFile, { store }: Holder): Promise<Buffer | undefined> {
-  const { body } = (await store.get(found)) ?? {}
-  if (!body || Buffer.isBuffer(body)) return body
-  return readSlice(body, 0, body.stat.size).finally(() => close(body))
+  const { found, asset, docroot } = file
+  if (found.sidecar?.original) return detach(await docroot.store.get(found.sidecar.original))
+  const isStoredEncoded = representation.encoding !== undefined && body === asset.body
+  return isStoredEncoded ? undefined : asset
 }

@@ -111,7 +111,8 @@ export async function describe(
   if (encoding && isCached) {
     const made = compressor.variantOf(asset, encoding, file.budget, adapter)
     variant = isThenable(made) ? await made : made
-    if (!variant) encoding = undefined
+    // A streamed file that the cache has no room for is encoded on its way out.
+    if (!variant && (Buffer.isBuffer(asset.body) || !encoders.own)) encoding = undefined
   }
   // A body that only looks compressed would fool the encoders on its way out.
   const mayMeetEncoder = !variant && (encoding || appMayEncode) && encoders.sniff

@@ -5,7 +5,7 @@ import { isThenable } from '../support/promises.js'
 import { toError } from '../support/system-errors.js'
 import type { Adapter } from './adapter.js'
 import { Codings } from './coding.js'
-import { DeltaOffers } from './deltas.js'
+import { withDictionaries } from './deltas.js'
 import { type Description, describe } from './describe.js'
 import { fallBack } from './fallbacks.js'
 import { Inquiry, type Target } from './inquiry.js'
@@ -24,8 +24,7 @@ export function createServe(site: Site): Serve {
   const { settings, docroots, deltas, tally } = site
   const parts = { ...site, codings: new Codings(settings.compress) }
   const prepared = new PreparedAnswers(parts)
-  const offers =
-    deltas && new DeltaOffers(deltas, settings.hash, settings.releases?.sharesDeltas === true)
+  const sharesDeltas = settings.releases?.sharesDeltas === true
 
   /** Resolves, loads and describes a file. What comes to anything else is answered here. */
   async function plainWay(inquiry: Inquiry): Promise<Description | undefined> {
@@ -68,7 +67,7 @@ export function createServe(site: Site): Serve {
         if (slot && description) prepared.remember(inquiry, slot, description)
       }
       if (!description || adapter.isTaken) return
-      const offered = offers ? offers.apply(description, adapter) : description
+      const offered = deltas ? withDictionaries(description, adapter, sharesDeltas) : description
       send(isThenable(offered) ? await offered : offered, adapter)
     } catch (thrown) {
       // An error, too, waits for the caller to return.

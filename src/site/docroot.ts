@@ -2,6 +2,7 @@ import type { Asset } from '../cache/asset.js'
 import type { AssetCache } from '../cache/asset-cache.js'
 import { type Digests, MAX_HASHED_SIZE } from '../cache/digests.js'
 import type { Store, Tally } from '../cache/store.js'
+import type { Deltas } from '../encoding/delta/deltas.js'
 import { splitHash, toInertBase } from '../http/hashed-names.js'
 import { Bundles } from '../lookup/bundles.js'
 import { Finder, type Search } from '../lookup/finder.js'
@@ -18,6 +19,7 @@ import { awaitsRequest, isTemplate } from '../pipeline/document.js'
 import type { Maker } from '../pipeline/maker.js'
 import { Pipeline } from '../pipeline/pipeline.js'
 import { isProduct } from '../pipeline/recipe.js'
+import { Dictionaries } from '../releases/dictionaries.js'
 import { KeptFiles } from '../releases/kept-files.js'
 import type { Releases } from '../releases/releases.js'
 import type { Root } from '../sources/root.js'
@@ -52,6 +54,7 @@ export interface SharedParts {
   digests: Digests
   tally: Tally
   productCache: AssetCache
+  deltas: Deltas | undefined
   /** Unset while all steps of the pipeline are off. */
   maker: Maker | undefined
   warn: Warn
@@ -75,6 +78,7 @@ export class Docroot {
   readonly fingerprints: Fingerprints | undefined
   readonly hostFiles: HostFiles | undefined
   readonly kept: KeptFiles | undefined
+  readonly dictionaries: Dictionaries | undefined
   readonly publisher: Publisher | undefined
   readonly #inspector: Inspector
   readonly #digests: Digests
@@ -114,6 +118,13 @@ export class Docroot {
     const isIgnored = ignoreTest(options)
     this.kept = new KeptFiles(releases, `release:${key || 0}`, roots[0]?.given, isIgnored)
     this.publisher = this.#createPublisher({ releases, takeInventory, isIgnored }, options)
+    const { deltas } = shared
+    const assetAt = async (path: string) => {
+      const found = await finder.locate(path)
+      return found && this.assetOf(found, this.#base)
+    }
+    this.dictionaries =
+      deltas && new Dictionaries({ deltas, kept: this.kept, store, hash, assetAt })
   }
 
   /** Reads what requests would otherwise wait for, and copies the release to its store. */
@@ -174,6 +185,7 @@ export class Docroot {
   }
 
   async close(): Promise<void> {
+    this.dictionaries?.close()
     await this.publisher?.close()
   }
 

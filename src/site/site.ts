@@ -67,6 +67,7 @@ export class Site {
     let docroots: Docroots | undefined
     try {
       this.#redis = bounds.redis === undefined ? undefined : this.#connect(bounds.redis)
+      this.deltas = settings.releases?.deltas ? new Deltas(this.cache, warn) : undefined
       const shared = this.#sharedParts()
       docroots = new Docroots(
         settings,
@@ -78,11 +79,11 @@ export class Site {
       this.#checked = unawaited(checkDocroot(docroots.fixed, settings, warn), () => {})
     } catch (error) {
       this.#redis?.close()
+      this.deltas?.close()
       void docroots?.close()
       throw error
     }
     this.compressor = new Compressor(this.cache, this.#redis, bounds.enabled)
-    this.deltas = settings.releases?.deltas ? new Deltas(this.cache, warn) : undefined
   }
 
   /** Resolves when the site is as ready as its options ask. `base` is the root's URL path. */
@@ -152,6 +153,7 @@ export class Site {
       warn,
       store: new Store({ cache, digests, freshness, tally, maxFileSize, labelling: settings }),
       sidecars: preCompressed ? new Sidecars(inspector, createSidecarCheck()) : undefined,
+      deltas: this.deltas,
       productCache: this.#productCache,
       maker: hasPipeline ? new Maker(settings, minifier, editor, warn) : undefined,
     }

@@ -3,7 +3,7 @@ import { SNIFFED_LENGTH } from '../http/gzip-sniffing.js'
 import type { OpenFile, Source, Stat } from '../options/source.js'
 import { errors } from '../support/errors.js'
 import { codeOf } from '../support/system-errors.js'
-import { isSettled, type Reading } from './version.js'
+import { isSameVersion, isSettled, type Reading } from './version.js'
 
 const MAX_READS = 4
 const PIECE_SIZE = 64 * 1024
@@ -32,10 +32,14 @@ export async function readOrOpen(
   return undefined
 }
 
+async function openVersion(source: Source, path: string, seen: Stat) {
+  const opened = await source.open(path, seen)
+  return ArrayBuffer.isView(opened) ? inMemory(opened, seen) : opened
+}
+
 async function readOnce(source: Source, path: string, seen: Stat, limit: number) {
   const startedAt = Date.now()
-  const opened = await source.open(path, seen)
-  const file = ArrayBuffer.isView(opened) ? inMemory(opened, seen) : opened
+  const file = await openVersion(source, path, seen)
   if (!file || file.stat.size > limit) return file
   try {
     const { stat } = file
@@ -44,6 +48,20 @@ async function readOnce(source: Source, path: string, seen: Stat, limit: number)
   } finally {
     await close(file)
   }
+}
+
+/** One version of a file, which holds nothing open between reads. A read of another version fails. */
+export function reopening(source: Source, path: string, stat: Stat): OpenFile {
+  async function* chunks(start: number, end: number) {
+    const file = await openVersion(source, path, stat)
+    try {
+      if (!file || !isSameVersion(file.stat, stat)) throw new errors.FST_DEPOT_FILE_CHANGED()
+      yield* file.stream(start, end)
+    } finally {
+      if (file) await close(file)
+    }
+  }
+  return { stat, stream: (start, end) => Readable.from(chunks(start, end), { objectMode: false }) }
 }
 
 export function isWhole(read: WholeFile | OpenFile): read is WholeFile {

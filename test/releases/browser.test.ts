@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { randomBytes } from 'node:crypto'
 import { readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'node:test'
@@ -10,7 +11,7 @@ import { sha256, textOf, writeFiles } from '../support/deploys.js'
 import { makeSite, until } from '../support/site.js'
 import { buildViteApp } from '../support/vite-releases.js'
 
-/** swagger-ui-bundle.js 5.30.0 at Brotli 11, which takes seconds. `npm run bench:deploy` prints it. */
+/** swagger-ui-bundle.js 5.30.0 at Brotli 11, which takes seconds. */
 const SWAGGER_BROTLI_SIZE = 333_747
 
 const swaggerOf = (version) =>
@@ -102,7 +103,7 @@ test('deploys in Chromium', async (t) => {
 
   /** Visits two releases of one script, and gives the site after the second. */
   async function upgrade(t, start, versions, options) {
-    const site = await visitSite(t, browser, options)
+    const site = await visitSite(t, browser, { fingerprints: /\.js$/, ...options })
     for (const [index, bytes] of versions.entries()) {
       const path = `${start}-${sha256(bytes).slice(0, 12)}.js`
       const html = `<!doctype html><meta charset="utf-8"><script src="${path}"></script>`
@@ -122,10 +123,39 @@ test('deploys in Chromium', async (t) => {
     t.diagnostic(assertDeltasUnder(sent, SWAGGER_BROTLI_SIZE / 20))
   })
 
+  await t.test('a script of over 8 MB gets a delta, which reaches back to its start', async (t) => {
+    const filler = randomBytes(4_500_000).toString('hex')
+    const versions = [1, 2].map((number) => `/*${filler}*/ window.call = () => ${number}`)
+    const { page, sent } = await upgrade(t, '/assets/index', versions, {
+      compress: false,
+      deltas: true,
+    })
+    assert.equal(await page.evaluate(() => window.call()), 2)
+    t.diagnostic(assertDeltasUnder(sent, 10_000))
+  })
+
+  await t.test('of chunks that share a name, the largest is the dictionary', async (t) => {
+    const site = await visitSite(t, browser, { fingerprints: /\.js$/ })
+    for (const number of [1, 2]) {
+      const chunks = [2000, 20].map((lines) => `/*${textOf(`${lines}`, lines)}*/ ${number}`)
+      const paths = chunks.map((text) => `/assets/src-${sha256(text).slice(0, 12)}.js`)
+      const files = { '/index.html': '', [paths[0]]: chunks[0], [paths[1]]: chunks[1] }
+      await site.deploy(writeFiles(join(site.folder, `${number}`), files))
+      await site.page.goto(site.url)
+      // The small one comes last, and the newest would win among patterns of one length.
+      for (const [index, path] of paths.entries()) {
+        const text = await site.page.evaluate(async (url) => (await fetch(url)).text(), path)
+        assert.equal(text, chunks[index])
+        if (number === 1) await site.untilOffered('/assets/src')
+      }
+    }
+    assertDeltasUnder(site.sent.slice(0, 1), 200)
+  })
+
   await t.test('a name that is full of URLPattern’s syntax matches its next version', async (t) => {
     const versions = [1, 2].map((number) => `window.call = () => ${number}\n${textOf('odd')}`)
     const start = "/ü (a)+*:b/[c]@{d}^|'`~$=,;!"
-    const { page, sent } = await upgrade(t, start, versions, { fingerprints: /\.js$/ })
+    const { page, sent } = await upgrade(t, start, versions)
     assert.equal(await page.evaluate(() => window.call()), 2)
     assertDeltasUnder(sent, 100)
   })

@@ -1,8 +1,11 @@
 import assert from 'node:assert/strict'
+import { once } from 'node:events'
+import { get as httpGet } from 'node:http'
 import { createRequire } from 'node:module'
 import { describe, test } from 'node:test'
 import zlib from 'node:zlib'
 import cors from '@fastify/cors'
+import { fromMemory } from '../../src/sources/index.js'
 import { decode } from '../support/client.js'
 import { buildOf, IMMUTABLE, inFolder, inRedis, sha256, textOf } from '../support/deploys.js'
 import { middleware, route, sendFile } from '../support/entry-points.js'
@@ -89,12 +92,13 @@ describe('deltas', () => {
   }
 
   test('are made once, counted, and refused to every other request', async (t) => {
-    const { retire, start } = await inFolder(t)
+    const { start } = await inFolder(t)
     const sibling = { '/assets/chunk-admin-3f2a9c1b77aa.js': `${one.chunk.text};` }
-    await retire({ ...one.files, ...sibling })
+    // With no earlier release, nothing is made ahead, and all that is counted is these requests'.
+    const files = { ...one.files, ...sibling, ...two.files }
     const before = (app) => app.register(cors, { origin: 'https://friend.example' })
     const headers = { 'cdn-cache-control': 'max-age=600' }
-    const { app, get } = await start(two.files, { ...WITH_DELTAS, headers }, { before })
+    const { app, get } = await start(files, { ...WITH_DELTAS, headers }, { before })
     const { path, text } = two.chunk
     const ask = (more) => get(path, holding(one.chunk.text, { 'accept-encoding': 'dcz', ...more }))
     const from = (origin, mode) => ({
@@ -210,6 +214,148 @@ describe('deltas', () => {
       clearInterval(busy),
     )
     assert.equal(applyDelta(answer, one.chunk.text), two.chunk.text)
+  })
+
+  const NAMED = { ...WITH_DELTAS, fingerprints: 'assets/**' }
+  const hashOf = (seed) => sha256(seed).slice(0, 12)
+  const offerOf = async ({ get }, path) =>
+    /^match="(.*)"$/.exec((await get(path)).headers['use-as-dictionary'])?.[1]
+
+  test('name in Vary all that decides them, where a shared cache may keep them', async (t) => {
+    const { retire, start } = await inFolder(t)
+    await retire(one.files)
+    const { get } = await start(two.files, { deltas: { shared: true } })
+    const crossSite = { 'sec-fetch-site': 'cross-site', 'sec-fetch-mode': 'no-cors' }
+    const delta = await get(two.chunk.path, holding(one.chunk.text))
+    const refused = await get(two.chunk.path, holding(one.chunk.text, crossSite))
+    const usual = 'accept-encoding, available-dictionary'
+    assert.deepEqual([delta, refused].map(isDelta), [true, false])
+    for (const { headers } of [delta, refused]) {
+      assert.equal(headers.vary, `${usual}, sec-fetch-site, sec-fetch-mode, origin`)
+    }
+    assert.equal((await get(two.chunk.path, crossSite)).headers.vary, usual)
+  })
+
+  test('are not offered for a small file in a crowd', async (t) => {
+    const { start } = await inFolder(t)
+    const [large, small] = ['large', 'small0'].map((name) => `/assets/${name}-${hashOf(name)}.js`)
+    for (const [count, type, expected] of [
+      [40, 'js', undefined],
+      [20, 'js', '/assets/small0-*.js'],
+      [40, 'js.map', '/assets/small0-*.js'],
+    ]) {
+      const names = Array.from({ length: count }, (_, n) => `small${n}`)
+      const files = Object.fromEntries(names.map((n) => [`/assets/${n}-${hashOf(n)}.${type}`, n]))
+      const server = await start({ ...files, [small]: 'small0', [large]: textOf('l', 700) }, NAMED)
+      assert.equal(await offerOf(server, large), '/assets/large-*.js')
+      assert.equal(await offerOf(server, small), expected)
+    }
+  })
+
+  test('have the longest pattern for the largest file of a URL’s own family', async (t) => {
+    const { start } = await inFolder(t)
+    // From the shortest pattern to the longest. Each matches the URLs of those after it.
+    const files = [
+      ['', 10],
+      ['', 300],
+      ['vue-', 20],
+      ['vue-', 21],
+      ['vue-', 200],
+      ['vue-router-', 5],
+    ].map(([name, lines]) => [`/assets/${name}${hashOf(name + lines)}.js`, textOf(name, lines)])
+    const server = await start(Object.fromEntries(files), NAMED)
+    const patterns = await Promise.all(files.map(([path]) => offerOf(server, path)))
+    assert.deepEqual(
+      patterns.map((pattern) => pattern.replaceAll('{}', '')),
+      files.map(([path]) => path.replace(/\w{12}/, '*')),
+    )
+    const lengths = patterns.map(({ length }) => length)
+    assert.deepEqual(
+      lengths,
+      [...new Set(lengths)].sort((a, b) => a - b),
+    )
+  })
+
+  test('are made between names that are all hash, within one folder', async (t) => {
+    const { retire, start } = await inFolder(t)
+    const [old, current, elsewhere] = ['a', 'b', 'c'].map((word) => textOf('chunk') + word)
+    const pathOf = (text, folder = '') => `/assets/${folder}${hashOf(text)}.js`
+    await retire({ [pathOf(old)]: old, [pathOf(elsewhere, 'more/')]: elsewhere }, NAMED)
+    const { get } = await start({ [pathOf(current)]: current }, NAMED)
+    assert.equal(applyDelta(await get(pathOf(current), holding(old)), old), current)
+    assert.equal(isDelta(await get(pathOf(current), holding(elsewhere))), false)
+  })
+
+  /** A root that tells of each file that is opened, and may hold that up. */
+  function watched(files, onOpen) {
+    const source = fromMemory(files)
+    const [stat, list] = ['stat', 'list'].map((name) => source[name].bind(source))
+    const open = async (path, seen) => (await onOpen(path)) ?? source.open(path, seen)
+    return { name: 'watched', stat, list, open }
+  }
+  const versionOf = (name, number, lines = 100) => [
+    `/assets/${name}-${hashOf(name + number)}.js`,
+    textOf(name, lines) + number,
+  ]
+  const STREAMED = { ...NAMED, cache: { maxFileSize: 1000 } }
+
+  test('are made ahead of any request, largest first, also for streamed files', async (t) => {
+    const { retire, start } = await inFolder(t)
+    const sizes = { a: 100, b: 300, c: 200 }
+    const [before, after] = [1, 2].map((number) =>
+      Object.entries(sizes).map(([name, lines]) => versionOf(name, number, lines)),
+    )
+    await retire(Object.fromEntries(before), NAMED)
+    const opened = []
+    const root = watched(Object.fromEntries(after), (path) => void opened.push(path))
+    const { app, get } = await start({}, { ...STREAMED, root })
+    await until(() => app.depot.stats().entries === 3)
+    const lastOpened = after.map(([path]) => opened.lastIndexOf(path))
+    assert.ok(lastOpened[1] < lastOpened[2] && lastOpened[2] < lastOpened[0], String(opened))
+
+    await get(after[0][0], holding(before[0][1], { 'accept-encoding': 'dcb, dcz' }))
+    const { bytes } = app.depot.stats()
+    let sent = 0
+    for (const [index, [path, text]] of after.entries()) {
+      const [, old] = before[index]
+      const delta = await get(path, holding(old, { 'accept-encoding': 'dcb, dcz' }))
+      assert.equal(applyDelta(delta, old), text)
+      sent += delta.body.length
+    }
+    assert.equal(sent, bytes)
+  })
+
+  test('are not begun once all who waited for them have left', async (t) => {
+    const { start } = await inFolder(t)
+    const [a, b, c] = [...'abc'].map((name) => [1, 2].map((number) => versionOf(name, number)))
+    const opened = []
+    const opensOf = ([, [path]]) => opened.filter((each) => each === path).length
+    let onOpen = () => {}
+    const root = watched(Object.fromEntries([...a, ...b, ...c]), (path) => onOpen(path))
+    const { app, port, get } = await start({}, { ...STREAMED, root })
+    const headersOf = ([[, old]]) => holding(old, { 'accept-encoding': 'dcz' })
+    const ask = (pair) => get(pair[1][0], headersOf(pair))
+    await Promise.all([a, b, c].map(([, [path]]) => get(path)))
+
+    // A request opens its file once, and its job does so again. The first job is held up there.
+    const gate = new EventTarget()
+    onOpen = async (path) => {
+      opened.push(path)
+      if (path === a[1][0] && opensOf(a) === 2) await once(gate, 'open')
+    }
+    const first = ask(a)
+    await until(() => opensOf(a) === 2)
+    const connected = once(app.server, 'connection')
+    const leaving = httpGet({ host: '127.0.0.1', port, path: b[1][0], headers: headersOf(b) })
+    const [socket] = await connected
+    await until(() => opensOf(b) === 1)
+    leaving.on('error', () => {}).destroy()
+    await once(socket, 'close')
+    gate.dispatchEvent(new Event('open'))
+    await first
+    await until(async () => isDelta(await ask(c)))
+    assert.equal(opensOf(b), 1)
+    assert.equal(applyDelta(await ask(b), b[0][1]), b[1][1])
   })
 
   test('are off with `deltas: false`', async (t) => {

@@ -1,14 +1,9 @@
 import findPeer from '../../support/find-peer.cjs'
+import type { MaybePromise } from '../../support/promises.js'
 import { type DeltaEncoding, DeltaThread, type Job } from './thread.js'
 
 export type { DeltaEncoding }
 
-/**
- * The largest file or dictionary, in bytes. A zstd window is no larger than its file, so this keeps
- * it within the 8 MB that RFC 9842 has every client accept.
- */
-export const MAX_DELTA_INPUT = 8_000_000
-const MAX_QUEUED_JOBS = 256
 /** Deltas are made in the minutes after a deploy. In between, the thread's memory is given back. */
 const IDLE_LIFETIME = 30_000
 /** zstd would read a dictionary that starts so as a trained one, but a browser reads it as bytes. */
@@ -17,8 +12,8 @@ const TRAINED_DICTIONARY = Buffer.from('37a430ec', 'hex')
 export interface DeltaCodec {
   /** Best first. */
   encodings: DeltaEncoding[]
-  /** The body to send, with its header. It rejects if an input is too large or too many wait. */
-  encode(bytes: Buffer, dictionary: Buffer, encoding: DeltaEncoding): Promise<Buffer>
+  /** The body to send, with its header. `prepare` is called when the job's turn has come. */
+  encode(prepare: () => MaybePromise<Job>): Promise<Buffer>
   close(): void
 }
 
@@ -52,23 +47,15 @@ class ThreadedCodec implements DeltaCodec {
     this.#stopWhenIdle()
   }
 
-  async encode(bytes: Buffer, dictionary: Buffer, encoding: DeltaEncoding): Promise<Buffer> {
-    if (!this.encodings.includes(encoding)) throw new Error(`${encoding} is not available`)
-    if (Math.max(bytes.length, dictionary.length) > MAX_DELTA_INPUT) {
-      throw new RangeError(`A delta's file and dictionary are limited to ${MAX_DELTA_INPUT} bytes`)
-    }
-    if (encoding === 'dcz' && TRAINED_DICTIONARY.equals(dictionary.subarray(0, 4))) {
-      throw new Error('A trained zstd dictionary cannot be the dictionary of a delta')
-    }
-    if (this.#queued >= MAX_QUEUED_JOBS) throw new Error('Too many deltas are waiting to be made')
+  encode(prepare: () => MaybePromise<Job>): Promise<Buffer> {
     this.#queued++
     clearTimeout(this.#idleTimer)
-    const job = this.#lastJob.then(() => this.#run({ bytes, dictionary, encoding }))
-    this.#lastJob = job.then(
+    const done = this.#lastJob.then(prepare).then((job) => this.#run(job))
+    this.#lastJob = done.then(
       () => this.#finishJob(),
       () => this.#finishJob(),
     )
-    return job
+    return done
   }
 
   close(): void {
@@ -80,6 +67,9 @@ class ThreadedCodec implements DeltaCodec {
   /** A thread that dies takes only the job that it was doing with it. */
   #run(job: Job): Promise<Buffer> {
     if (this.#isClosed) throw new Error('The delta codec is closed')
+    if (job.encoding === 'dcz' && TRAINED_DICTIONARY.equals(job.dictionary.subarray(0, 4))) {
+      throw new Error('A trained zstd dictionary cannot be the dictionary of a delta')
+    }
     if (!this.#thread.isAlive) this.#thread = new DeltaThread(this.#wasmFile)
     return this.#thread.run(job)
   }

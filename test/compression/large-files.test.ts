@@ -1,0 +1,97 @@
+import assert from 'node:assert/strict'
+import { randomBytes } from 'node:crypto'
+import { renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { join } from 'node:path'
+import { test } from 'node:test'
+import { fromMemory } from '../../src/sources/index.js'
+import { assertFile } from '../support/answers.js'
+import { entryPoints } from '../support/entry-points.js'
+import { makeSite, startApp, until } from '../support/site.js'
+
+const GZIP = { 'accept-encoding': 'gzip' }
+const MB = 1024 * 1024
+const cache = { maxFileSize: 2000 }
+const script = (word) => `call("${word}")\n`.repeat(2000)
+
+/** Only a form from the cache has a length. A file that has only just been written gets none. */
+const untilCached = (get, path) =>
+  until(async () => {
+    const answer = await get(path, GZIP)
+    return answer.headers['content-encoding'] && answer.headers['content-length'] && answer
+  })
+
+for (const { name, start } of entryPoints) {
+  test(`a streamed file's compressed form is cached, and follows the file (${name})`, async (t) => {
+    const root = makeSite(t, { 'app.js': script('one'), 'app.wasm': script('two') })
+    const { get } = await start(t, { root, cache })
+    assertFile(await untilCached(get, '/app.wasm'), script('two'))
+    const encoded = await untilCached(get, '/app.js')
+    assertFile(encoded, script('one'))
+    assert.match(encoded.headers.vary, /accept-encoding/)
+
+    const plain = await get('/app.js')
+    assertFile(plain, script('one'))
+    assert.notEqual(plain.headers.etag, encoded.headers.etag)
+    assertFile(await get('/app.js', { ...GZIP, range: 'bytes=6-8' }), 'one', 206)
+    const again = await get('/app.js', { ...GZIP, 'if-none-match': encoded.headers.etag })
+    assert.equal(again.status, 304)
+
+    for (const word of ['six', 'ten']) {
+      writeFileSync(join(root, 'app.js'), script(word))
+      assertFile(await get('/app.js', GZIP), script(word))
+    }
+    assertFile(await untilCached(get, '/app.js'), script('ten'))
+    rmSync(join(root, 'app.js'))
+    assert.equal((await get('/app.js', GZIP)).status, 404)
+  })
+}
+
+test('it is compressed once for all requests, and only that form is counted', async (t) => {
+  const root = fromMemory({ 'app.js': script('one'), 'photo.png': script('two') })
+  const { app, get } = await startApp(t, { root, cache })
+  await Promise.all(Array.from({ length: 8 }, () => get('/app.js', GZIP)))
+  await until(() => app.depot.stats().compressions === 2)
+  await get('/photo.png', GZIP)
+  await get('/app.js')
+  const { body } = await get('/app.js', GZIP)
+  const { entries, bytes, compressions } = app.depot.stats()
+  assert.deepEqual([entries, bytes, compressions], [1, body.length, 2])
+  await app.depot.purge('app.js')
+  assert.equal(app.depot.stats().bytes, 0)
+})
+
+test('a form that does not fit is tried once, and then made on the way out', async (t) => {
+  const text = randomBytes(10_000).toString('hex')
+  for (const bounds of [cache, { maxFileSize: 19_000, maxSize: 2000 }]) {
+    const { app, get } = await startApp(t, { root: fromMemory({ 'a.txt': text }), cache: bounds })
+    for (const answer of [await get('/a.txt', GZIP), await get('/a.txt', GZIP)]) {
+      assertFile(answer, text)
+      assert.equal(answer.headers['content-encoding'], 'gzip')
+    }
+    assert.equal(app.depot.stats().compressions, 1)
+  }
+})
+
+test('the original may have 32 MB', async (t) => {
+  const bytes = Buffer.alloc(32 * MB + 1, 'a')
+  const root = fromMemory({ 'fits.txt': bytes.subarray(1), 'over.txt': bytes })
+  const { request } = await startApp(t, { root })
+  const lengthOf = async (path) =>
+    (await request(path, { method: 'HEAD', headers: GZIP })).headers['content-length']
+  assert.ok((await lengthOf('/fits.txt')) < MB)
+  assert.equal(await lengthOf('/over.txt'), undefined)
+})
+
+test('a file that is replaced before its turn is sent in the version that was opened', async (t) => {
+  const root = makeSite(t, { 'app.js': script('one') })
+  const file = join(root, 'app.js')
+  await until(() => Date.now() - statSync(file).ctimeMs > 200)
+  let replace = () => {
+    replace = () => {}
+    writeFileSync(`${file}.next`, script('two'))
+    renameSync(`${file}.next`, file)
+  }
+  const { get } = await startApp(t, { root, cache, setHeaders: () => replace() })
+  assertFile(await get('/app.js', GZIP), script('one'))
+  assertFile(await untilCached(get, '/app.js'), script('two'))
+})
