@@ -12,8 +12,10 @@ async function run(args: string[]): Promise<number> {
     return 0
   }
   // Loaded on demand: only serving needs Fastify, and its absence is then one line like any fault.
-  return command === 'compress'
-    ? (await import('./compress/command.js')).compressCommand(invocation)
+  if (command === 'compress')
+    return (await import('./compress/command.js')).compressCommand(invocation)
+  return flags.check || flags.explain || flags.withdraw
+    ? (await import('./inspect/command.js')).inspectCommand(invocation)
     : (await import('./serve/command.js')).serveCommand(invocation)
 }
 

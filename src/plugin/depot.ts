@@ -69,6 +69,8 @@ export function joinDepot(fastify: FastifyInstance, parts: Omit<Mount, 'listener
   return mount
 }
 
+export const mountsOf = ({ server }: FastifyInstance) => depots.get(server)?.mounts ?? []
+
 function createDepot(mounts: Mount[], listeners: Listeners): Depot {
   const total = (count: (site: Site) => number) =>
     mounts.reduce((sum, { site }) => sum + count(site), 0)

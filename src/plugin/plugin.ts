@@ -3,6 +3,7 @@ import fastifyPlugin from 'fastify-plugin'
 import type { FastifyDepotOptions } from '../options/schema.js'
 import { toSettings } from '../options/settings.js'
 import { createServe } from '../serve/serve.js'
+import { warnOfShell } from '../site/shell-check.js'
 import { Site } from '../site/site.js'
 import { type FileSystem, fileSystemKey } from '../sources/disk/file-system.js'
 import { emitProcessWarning, type Warn } from '../support/warnings.js'
@@ -44,6 +45,8 @@ async function register(fastify: FastifyInstance, given: Options): Promise<void>
   if (settings.serve && settings.wildcard) addWildcardRoutes(fastify, mount)
   else if (settings.serve) await addFileRoutes(fastify, mount)
   fastify.register(standInForStatic)
+  const paramsAt = (url: string) => fastify.findRoute({ method: 'GET', url })?.params
+  if (settings.spa) fastify.addHook('onReady', () => warnOfShell(site, mount.stem, paramsAt))
   await site.start(mount.stem, fastify.server)
 }
 

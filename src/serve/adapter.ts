@@ -2,6 +2,7 @@ import type { IncomingHttpHeaders } from 'node:http'
 import type { Readable } from 'node:stream'
 import type { Encoding } from '../http/encodings.js'
 import type { Headers } from '../http/headers.js'
+import type { Match } from '../http/redirects/redirect-table.js'
 import { type FoundFile, publicPathOf } from '../lookup/found.js'
 import type { CallbackArgs, PerRequest, SentFile } from '../options/callbacks.js'
 import type { Root } from '../sources/root.js'
@@ -14,6 +15,9 @@ export class RequestRecord {
   root: Root | undefined
   path: string | undefined
   sent: FoundFile | undefined
+  /** For the command's `--explain`: the rule that was followed, and the `Description` of `sent`. */
+  rule: Match | undefined
+  description: unknown
   hasMissed = false
   /** Whether the missing name is one that a deploy may be about to bring. */
   mayAppear = false

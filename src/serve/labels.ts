@@ -71,13 +71,12 @@ export function withAppLabels(own: Labels, { send, standsIn }: Loaded, adapter: 
 
 export function policyFactsOf(
   file: Loaded,
-  { spa, preset, send: defaults }: Pick<Settings, 'spa' | 'preset' | 'send'>,
+  settings: Pick<Settings, 'spa' | 'preset' | 'send'>,
   adapter: Adapter,
 ): PolicyFacts {
   const { found, asset, send } = file
-  const path = publicPathOf(found)
   // A `maxAge` of one call of `sendFile` is meant for this very file.
-  const hasDefaultAge = send.maxAge === defaults.maxAge
+  const hasDefaultAge = send.maxAge === settings.send.maxAge
   return {
     options: send.cacheControl,
     stored: (found.sidecar?.original ?? found).stat.cacheControl,
@@ -85,11 +84,15 @@ export function policyFactsOf(
     appWins: adapter.keepsPresetHeaders,
     isFingerprinted: file.isFingerprinted && hasDefaultAge && send.cacheControl !== undefined,
     isHashCurrent: file.isHashCurrent,
-    isPage: hasDefaultAge && (path === spa || (preset !== undefined && isPage(path))),
+    isPage: hasDefaultAge && isBuiltPage(publicPathOf(found), settings),
     isStandIn: file.standsIn !== undefined || file.followsMiss,
     isPerUser: asset.isPrivate,
     named: [],
   }
+}
+
+export function isBuiltPage(path: string, { spa, preset }: Pick<Settings, 'spa' | 'preset'>) {
+  return path === spa || (preset !== undefined && isPage(path))
 }
 
 /** An encoded body never carries the plain body's strong ETag. The app's own is only made weak. */

@@ -89,6 +89,7 @@ async function follow(
   mayBeFile: boolean,
 ): Promise<Outcome | undefined> {
   const { adapter, target } = inquiry
+  adapter.record.rule = rule
   if (rule.kind === 'redirect') {
     const { status, isLocal, location } = rule
     const url = isLocal ? toLocalLocation(adapter.base + location) : location

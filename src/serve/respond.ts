@@ -40,6 +40,7 @@ export function sendFile(description: Description, adapter: Adapter): number {
   if (vary) headers.vary = vary
 
   adapter.record.sent = description.file.found
+  adapter.record.description = description
   adapter.write({
     status,
     headers,

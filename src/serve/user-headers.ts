@@ -1,7 +1,7 @@
 import { cacheControlFor } from '../http/cache-control.js'
 import { formatHttpDate } from '../http/dates.js'
 import { checkHeader, type Headers } from '../http/headers.js'
-import { publicPathOf } from '../lookup/found.js'
+import { type FoundFile, publicPathOf } from '../lookup/found.js'
 import type { CallbackArgs, HeaderTarget } from '../options/callbacks.js'
 import { type HeaderSettings, isDelay } from '../options/header-rules.js'
 import type { Settings } from '../options/settings.js'
@@ -22,7 +22,12 @@ export interface HeaderSource {
 
 /** The header options that apply to a file, in their order. */
 export function headerSourcesFor(
-  { found, asset, send, hostHeaders }: Loaded,
+  {
+    found,
+    asset,
+    send,
+    hostHeaders,
+  }: Pick<Loaded, 'found' | 'send' | 'hostHeaders'> & { asset: Pick<FoundFile, 'file' | 'stat'> },
   { headers, rules, setHeaders }: Pick<Settings, 'headers' | 'rules' | 'setHeaders'>,
   warn: Warn,
 ): HeaderSource[] {

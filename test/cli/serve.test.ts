@@ -21,7 +21,7 @@ describe('the command', { concurrency: 2 }, () => {
   test('serves the current folder with listings, error pages and .well-known', async (t) => {
     const cwd = makeSite(t, { 'docs/a.txt': 'a', '.env': 'x', '.well-known/b.txt': 'b' })
     const cli = await serve(t, [], { cwd })
-    assert.equal(cli.stdout, `Serving at http://localhost:${cli.port}/\n`)
+    assert.equal(cli.stdout, `Serving at http://localhost:${cli.port}/\n  Root  ${cwd}\n`)
     assert.equal(await (await fetch(`${cli.url}docs/a.txt`)).text(), 'a')
     assert.equal((await cli.get('/docs')).headers.location, '/docs/')
     assert.match(await cli.text('/docs/', HTML), /<a [^>]*a\.txt/)
@@ -44,7 +44,9 @@ describe('the command', { concurrency: 2 }, () => {
     await cli.get('/%1b[2J%0a%7f%c2%9b%e2%80%ae%20%25caf%c3%a9')
     await cli.get('/%zz%1b')
     await cli.stop()
-    const lines = linesOf(cli.stdout).map((line) => line.replace(/ \d+\.\d ms$/, ''))
+    const lines = linesOf(cli.stdout)
+      .filter((line) => !line.startsWith('  '))
+      .map((line) => line.replace(/ \d+\.\d ms$/, ''))
     assert.deepEqual(lines.slice(1, 6), [
       '200 GET /app.js 3.5 kB -',
       `200 GET /app.js ${cached.body.length} B br`,
@@ -233,7 +235,7 @@ describe('the command', { concurrency: 2 }, () => {
     assert.notEqual(examples.length, 0)
     for (const [, line] of examples) {
       const args = [...line.matchAll(/'(.*?)'|\S+/g)].map(([word, quoted]) => quoted ?? word)
-      if (args[0] === 'compress') {
+      if (args[0] === 'compress' || /--check|--explain/.test(line)) {
         assert.equal((await run(t, args, { cwd })).code, 0, line)
         continue
       }

@@ -53,7 +53,12 @@ for (const { name, base, start } of mounts) {
         const answer = await site.get(LAZY, headers)
         assert.deepEqual([answer.status, answer.headers['cache-control']], [status, FOREVER])
       }
-      assert.deepEqual(site.warnings(), [])
+      // The shell names its script from the top of the host. Only the plugin knows its own URL.
+      const isMisplaced = base !== '' && !name.includes('middleware')
+      assert.match(
+        site.warnings().join(),
+        isMisplaced ? /^[^\n]*built for \/, .*for \/docs\/$/ : /^$/,
+      )
     })
 
     for (const [how, files, options] of [

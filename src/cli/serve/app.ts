@@ -5,11 +5,15 @@ import { encodeUrlPath, splitUrl } from '../../http/url.js'
 import { withVary } from '../../http/vary.js'
 import { fastifyDepot } from '../../index.js'
 import { errorPageFor } from '../../pages/error-page.js'
+import { mountsOf } from '../../plugin/depot.js'
+import type { Mount } from '../../plugin/mount.js'
 import { hasParameters, stemOf } from '../../plugin/routing.js'
+import type { Site } from '../../site/site.js'
 import type { Flags } from '../arguments.js'
 import { reasonOf } from '../reason.js'
 import { allowAnyOrigin, answerPreflight } from './cors.js'
 import type { Log } from './log.js'
+import { warnOfPages } from './page-mistakes.js'
 import { keepAnswersPrivate, passwordGuard } from './password.js'
 import type { CommandOptions } from './plugin-options.js'
 import { addProxies, backendOf } from './proxy.js'
@@ -66,7 +70,13 @@ export async function createApp(
     if (guard) keepAnswersPrivate(app)
   })
   await app.ready()
+  await warnOfPages(siteOf(app))
   return app
+}
+
+/** `setup` may have registered the plugin too, but before the command did. */
+export function siteOf(app: FastifyInstance): Site {
+  return (mountsOf(app).at(-1) as Mount).site
 }
 
 function trustedProxies({ 'trust-proxy': given }: Flags): boolean | string[] {

@@ -27,7 +27,7 @@ export async function serveCommand(invocation: Invocation): Promise<number> {
 
   const log = createLog(flags)
   const onStart = (start: Start) => {
-    announce(log, start, flags)
+    announce(log, start)
     if (flags.open) openBrowser(start.url, (message) => log.problems.warn(message))
   }
   if (workers > 1) {

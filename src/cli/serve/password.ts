@@ -1,13 +1,13 @@
 import { createHash, timingSafeEqual } from 'node:crypto'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
-import { keptPrivate } from '../../http/cache-control.js'
+import { isCdnPolicy, keptPrivate } from '../../http/cache-control.js'
 
 /** Says whether a request may go on, and answers it if not. */
 export type Guard = (request: FastifyRequest, reply: FastifyReply) => boolean
 
 const BASIC = /^basic +([a-z\d+/]+=*)$/i
-/** A shared cache obeys these in the place of Cache-Control. */
-const FOR_SHARED_CACHES = /-cache-control$|^(?:surrogate-control|edge-control|x-accel-expires)$/
+/** Akamai and nginx, too, have a header that they obey in the place of Cache-Control. */
+const OTHER_POLICIES = ['edge-control', 'x-accel-expires']
 
 /** Basic authentication, with the `user:password` that an environment variable holds. */
 export function passwordGuard(variable: string, published: object): Guard {
@@ -22,6 +22,11 @@ export function passwordGuard(variable: string, published: object): Guard {
       .send({ statusCode: 401, error: 'Unauthorized', message: 'This site needs a password' })
     return false
   }
+}
+
+/** The header with which the command's own requests pass the guard. */
+export function authorizationFrom(variable: string): string {
+  return `Basic ${Buffer.from(readSecret(variable, {})).toString('base64')}`
 }
 
 function readSecret(variable: string, published: object): string {
@@ -49,7 +54,7 @@ function digestOf(text: string): Buffer {
 export function keepAnswersPrivate(app: FastifyInstance): void {
   app.addHook('onSend', (_request, reply, payload, done) => {
     for (const name of Object.keys(reply.getHeaders())) {
-      if (FOR_SHARED_CACHES.test(name)) reply.removeHeader(name)
+      if (isCdnPolicy(name) || OTHER_POLICIES.includes(name)) reply.removeHeader(name)
     }
     reply.header('cache-control', keptPrivate(reply.getHeader('cache-control')?.toString()))
     done(null, payload)

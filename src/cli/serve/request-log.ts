@@ -2,6 +2,8 @@ import type { Readable } from 'node:stream'
 import { styleText } from 'node:util'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { splitUrl } from '../../http/url.js'
+import { visitOf } from '../../plugin/visit.js'
+import type { Description } from '../../serve/describe.js'
 import { FileStream } from '../../sources/disk/file-stream.js'
 import { formatSize } from '../format-size.js'
 import { writeLine } from '../output.js'
@@ -12,6 +14,8 @@ interface Outcome {
   size: number
   encoding: string | undefined
   responseTime: number
+  /** Set for a file that only an earlier release has. */
+  fromRelease: true | undefined
 }
 
 // Longer writes to a pipe can mix with those of another worker.
@@ -39,10 +43,21 @@ export function logWhenDone({ json }: Log, request: FastifyRequest, reply: Fasti
       size: streamed?.bytesRead ?? declaredSize(request, reply),
       encoding: reply.getHeader('content-encoding')?.toString(),
       responseTime: performance.now() - started,
+      fromRelease: isKept(descriptionOf(request)?.file) || undefined,
     }
     if (json) json.info({ req, res: reply, ...outcome }, 'request completed')
     else writeLine(process.stdout, requestLine(request, reply.statusCode, outcome))
   })
+}
+
+/** How the file that a request was answered with was described. */
+export function descriptionOf(request: FastifyRequest): Description | undefined {
+  const visit = visitOf(request)
+  return visit?.sent && (visit.description as Description)
+}
+
+export function isKept(file: Description['file'] | undefined): boolean {
+  return file !== undefined && file.found.root === file.docroot.kept?.root
 }
 
 function countBytes(body: Readable): { bytesRead: number } {
@@ -59,10 +74,11 @@ function declaredSize({ method }: FastifyRequest, reply: FastifyReply): number {
 }
 
 function requestLine({ method, url }: FastifyRequest, status: number, outcome: Outcome): string {
-  const { size, encoding = '-', responseTime } = outcome
+  const { size, encoding = '-', responseTime, fromRelease } = outcome
   const details = `${formatSize(size)} ${encoding} ${responseTime.toFixed(1)} ms`
+  const mark = fromRelease ? ' (earlier release)' : ''
   const path = readablePath(splitUrl(url).path)
-  return `${paint(colourOf(status), String(status))} ${method} ${path} ${paint('dim', details)}`
+  return `${paint(colourOf(status), String(status))} ${method} ${path} ${paint('dim', details)}${mark}`
 }
 
 /** Decodes letters, and leaves encoded what could steer a terminal or pass for another column. */

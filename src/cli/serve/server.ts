@@ -6,12 +6,12 @@ import { splitUrl } from '../../http/url.js'
 import { stemOf } from '../../plugin/routing.js'
 import { setKeepAliveTimeout, stopListening } from '../../support/node-http-workarounds.js'
 import type { Flags, Invocation } from '../arguments.js'
-import { createApp } from './app.js'
+import { createApp, siteOf } from './app.js'
 import { Connections } from './connections.js'
 import { type Endpoint, listen, networkAddresses, originOf } from './listen.js'
 import type { Log } from './log.js'
 import { pluginOptions } from './plugin-options.js'
-import type { Start } from './start-lines.js'
+import { type Start, summaryOf } from './start-lines.js'
 import { type Credentials, readCredentials } from './tls.js'
 import { routeUpgrades } from './websockets.js'
 
@@ -36,6 +36,7 @@ export async function startServer(
   const health = healthPathOf(flags)
   const options = await pluginOptions(invocation, (message) => log.problems.warn(message))
   const app = await createApp(options, flags, log)
+  const summary = flags.quiet ? undefined : await summaryOf(siteOf(app), flags)
   let isStopping = false
   const route = health ? withHealth(app.routing, health, () => isStopping) : app.routing
 
@@ -58,8 +59,9 @@ export async function startServer(
   }
   const path = `${encodeURI(stemOf(options.prefix ?? '/'))}/`
   const urlAt = (host: string) => originOf(credentials ? 'https' : 'http', { host, port }) + path
+  const network = networkAddresses(endpoint.host).map(urlAt)
   return {
-    start: { url: urlAt(endpoint.host), network: networkAddresses(endpoint.host).map(urlAt) },
+    start: { url: urlAt(endpoint.host), ...(summary && { network, ...summary }) },
     stop: () => Promise.race([drain(), sleep(STOP_LIMIT)]),
   }
 }

@@ -1,0 +1,304 @@
+import assert from 'node:assert/strict'
+import { existsSync, readdirSync, readFileSync, statSync } from 'node:fs'
+import http from 'node:http'
+import { networkInterfaces } from 'node:os'
+import { join } from 'node:path'
+import { test } from 'node:test'
+import { parseArguments } from '../../src/cli/arguments.js'
+import { check } from '../../src/cli/inspect/check.js'
+import { explain } from '../../src/cli/inspect/explain.js'
+import { openProbe } from '../../src/cli/inspect/probe.js'
+import { networkAddresses } from '../../src/cli/serve/listen.js'
+import { createLog } from '../../src/cli/serve/log.js'
+import { assertRefused, run, serve, startBackend } from '../support/cli.js'
+import { makeSite, startApp, until } from '../support/site.js'
+
+const SCRIPT = 'assets/index-DiwrgTda.js'
+const NEXT_SCRIPT = 'assets/index-B3kq9ZxW.js'
+const CODE = 'console.log("a line that repeats")\n'.repeat(100)
+const shellWith = (url, head = '') =>
+  `<!doctype html>${head}<script type="module" src="${url}"></script>`
+const build = (url = `/${SCRIPT}`, head = '') => ({
+  'index.html': shellWith(url, head),
+  [SCRIPT]: CODE,
+})
+
+/** The command's app for a folder with these files, as --check and --explain set it up. */
+async function inspect(t, files, line, config = '{}') {
+  const root = makeSite(t, files)
+  const file = join(makeSite(t, { 'c.mjs': `export default ${config}` }), 'c.mjs')
+  const invocation = parseArguments([root, '--config', file, ...line.split(' ').filter(Boolean)])
+  const warnings = []
+  const probe = await openProbe(
+    invocation,
+    createLog({}, (text) => warnings.push(text)),
+  )
+  t.after(() => probe.close())
+  const withText = ({ lines, hasFailed }) => ({
+    text: lines.join('\n').replaceAll(root, ''),
+    hasFailed,
+  })
+  return {
+    warnings,
+    check: async () => withText(await check(probe, warnings)),
+    explain: async (url) => withText(await explain(probe, url)).text,
+  }
+}
+
+const RELATIVE =
+  /cannot load \/(app\/)?(deep\/)?assets\/.* relative, so set baseHref \(--base-href\)$/m
+for (const [url, line, fault, head, more] of [
+  [`/${SCRIPT}`, ''],
+  [`/${SCRIPT}?v=1#a`, '--clean-urls'],
+  [`/app/${SCRIPT}`, '--prefix /app'],
+  [`/é/${SCRIPT}`, '--prefix /é'],
+  [
+    `/app/${SCRIPT}`,
+    '',
+    /built for \/app\/, so set prefix \(--prefix \/app\/\), or .*--base-href=\/app\//,
+  ],
+  [`/${SCRIPT}`, '--prefix /app', /\(--prefix \/\), or build it for \/app\/$/m],
+  [`./${SCRIPT}`, '', RELATIVE],
+  [SCRIPT, '', undefined, '<base href="/">'],
+  [SCRIPT, '--prefix /app', RELATIVE, '<base href="/">'],
+  ['/assets/gone.js', '', /cannot load \/assets\/gone\.js\. The root has no such file/],
+  ['/gone', '', /cannot load \/gone\./],
+  [`/${SCRIPT}`, '', /cannot load \/gone\.css\./, '<link rel="stylesheet" href="/gone.css">'],
+  [`/${SCRIPT}`, '', undefined, '<!-- <script src="/gone.js"></script> -->'],
+  ['https://cdn.test/a.js', ''],
+  ['a.js', '', undefined, '<base href="//cdn.test/">'],
+  [`/v2/${SCRIPT}`, '', undefined, '', { _redirects: '/v2/* /:splat 200' }],
+  ['/gone.js', '', /no such file/, '', { _redirects: '/* /index.html 200' }],
+]) {
+  test(`--check and the start agree on ${head ?? ''}${url} with "${line}"`, async (t) => {
+    const app = await inspect(t, { ...build(url, head), ...more }, `--preset spa ${line}`)
+    assert.match(app.warnings.join('\n'), fault ?? /^$/)
+    const { text, hasFailed } = await app.check()
+    assert.match(text, fault ?? /The check passed$/)
+    assert.equal(hasFailed, fault !== undefined)
+  })
+}
+
+test('the mends that --check names make it pass', async (t) => {
+  for (const [url, line, config] of [
+    [`./${SCRIPT}`, '--prefix /app', '{ baseHref: true }'],
+    [`/app/${SCRIPT}`, '', '{ baseHref: "/app/" }'],
+  ]) {
+    const app = await inspect(t, build(url), `--preset spa ${line}`, config)
+    assert.deepEqual([app.warnings, (await app.check()).hasFailed], [[], false])
+  }
+})
+
+test('the plugin warns of a shell unless a route of the app has its script, and sends no request', async (t) => {
+  const root = makeSite(t, build('/config.js'))
+  const seen = []
+  const before = (app) => app.addHook('onRequest', async ({ url }) => void seen.push(url))
+  const { logs } = await startApp(t, { root, spa: true }, { before })
+  assert.deepEqual([logs.length, seen], [1, []])
+  assert.match(logs[0].msg, /index\.html cannot load \/config\.js/)
+  const after = (app) => void app.get('/config.js', async () => '')
+  for (const prefix of ['/', '/app/']) {
+    assert.deepEqual((await startApp(t, { root, prefix, spa: true }, { after })).logs, [])
+  }
+})
+
+test('--check fails for a wrong rule, and lists what costs bytes', async (t) => {
+  const files = {
+    ...build(),
+    [NEXT_SCRIPT]: '',
+    'assets/Menu-ABB-Tody.js': '',
+    _redirects: '/a /b\n/c /d 999\n/api/* http://127.0.0.1:1/api/:splat 200',
+  }
+  const { text, hasFailed } = await (await inspect(t, files, '--preset spa')).check()
+  assert.match(text, /^Immutable +2 files\nRules +1 loaded, /m)
+  assert.match(text, /not immutable:\n {2}\/assets\/Menu-ABB-Tody\.js: \w/)
+  assert.match(text, /share a name.*\n {2}\/assets\/index-\*\.js: 2 files$/m)
+  assert.match(text, /Problems:\n {2}_redirects:2: .*\n {2}_redirects:3: .*--proxy \/api=/)
+  assert.equal(hasFailed, true)
+})
+
+test('neither flag calls a back end, which answers for its own paths', async (t) => {
+  const asked = []
+  const host = await startBackend(
+    t,
+    http.createServer().on('connection', () => asked.push(1)),
+  )
+  const files = { ...build('/api/config.js'), _redirects: `/api/* http://${host}/api/:splat 200` }
+  const app = await inspect(t, files, `--preset spa --proxy /api=http://${host}`)
+  assert.equal((await app.check()).hasFailed, false)
+  assert.equal(
+    await app.explain('/api/a'),
+    `GET /api/a → forwarded by --proxy /api=http://${host}/api`,
+  )
+  assert.deepEqual(asked, [])
+})
+
+test('--explain names the rule, the file, the verdict and what set each header', async (t) => {
+  const files = {
+    ...build(`/app/${SCRIPT}`),
+    'notes.txt': 'notes',
+    'assets/vendor-Cx9fK2pQ.js': CODE,
+    _redirects: '# moved\n/old /new 302\n/text /notes.txt 200\n/notes.txt /never',
+    _headers: '\n/*\n  X-Host: yes',
+  }
+  const config = `{
+    setup: (app) => app.addHook('onRequest', async (request, reply) => void reply.header('x-hook', 1)),
+    headers: { 'x-config': 1 },
+    rules: [{ match: '**/vendor-*', maxAge: '1m' }],
+  }`
+  const app = await inspect(t, files, '--preset spa --prefix /app --cors -H x-flag:1', config)
+  for (const [url, ...expected] of [
+    [
+      `/app/${SCRIPT}`,
+      /^GET \/app\/assets\/\S+ → 200 OK$/,
+      /^ {2}File +\/assets\/index-DiwrgTda\.js$/,
+      /^ {2}Immutable +yes: \w+ \w+/,
+      /cache-control +public, max-age=31536000, immutable +← a hashed name$/,
+      /content-encoding +br +← compress$/,
+      /x-host +yes +← _headers:2$/,
+      /x-config +1 +← headers$/,
+      /x-flag +1 +← --header$/,
+      /x-hook +1 +← a hook$/,
+      /allow-origin +\* +← --cors$/,
+    ],
+    [
+      '/app/assets/vendor-Cx9fK2pQ.js',
+      /Immutable +no: rules\[0\] decides/,
+      /max-age=60 +← rules\[0\]$/,
+    ],
+    [
+      'app/notes.txt',
+      /Rule +none applies/,
+      /no: its name holds no hash/,
+      /← maxAge and immutable$/,
+    ],
+    [
+      '/app/old?a',
+      /→ 302 Found$/,
+      /Rule +_redirects:2 \(redirect 302\)$/,
+      /\/app\/new\?a +← _redirects:2$/,
+    ],
+    ['https://a.test/app/text', /Rule +_redirects:3 \(rewrite 200\)$/, /File +\/notes\.txt$/],
+    [
+      '/app/orders/7',
+      /as a page → 200/,
+      /File +\/index\.html, the shell/,
+      /no-cache +← a stand-in/,
+    ],
+    ['/app/gone.png', /→ 404/, /File +none: nothing .* at \/gone\.png$/],
+    ['/elsewhere', /→ 404/, /outside the prefix \/app\/$/],
+  ]) {
+    const text = await app.explain(url)
+    for (const { source } of expected) assert.match(text, new RegExp(source, 'm'))
+  }
+})
+
+const FROZEN = /^Pages such as (docs\/a|index)\.html are sent with "public, max-age=/
+const OBJECT = /^(index\.html:2|a\.js:1): @\{(app\.)?config\} is an object.*"env"/
+const DATA = '{ template: { data: { config: { api: "/a" }, app: { config: ["a"] }, sizes: [1] } } }'
+for (const [files, line, config, warning] of [
+  [{ 'index.html': '' }, '--max-age 1y --immutable', '{}', FROZEN],
+  [{ 'index.html': '', 'docs/a.html': '' }, '--spa --max-age 1h --immutable', '{}', FROZEN],
+  [{ 'docs/a.html': '' }, '', '{ maxAge: "30d" }', FROZEN],
+  [
+    { 'index.html': '' },
+    '--preset site',
+    '{ rules: [{ match: "**", maxAge: "1y" }] }',
+    /out of rules\[0\]$/,
+  ],
+  [{ 'index.html': '' }, '-H cache-control:max-age=60,immutable', '{}', /^Pages such as/],
+  [{ 'index.html': '' }, '--max-age 10m'],
+  [{ 'index.html': '' }, '--max-age 1y --immutable --spa'],
+  [{ 'index.html': '', 'a.html': '' }, '--max-age 1y --immutable --preset site'],
+  [{ 'index.html': '' }, '--max-age 1y', '{ rules: [{ match: "**/*.html", maxAge: 0 }] }'],
+  [{ 'a.png': '' }, '--max-age 1y --immutable'],
+  [{ 'index.html': '<p>\n<script>f(@{config})</script>' }, '', DATA, OBJECT],
+  [{ 'index.html': '\n<SCRIPT type="application/json">@{app.config}</SCRIPT>' }, '', DATA, OBJECT],
+  [{ 'a.js': 'f(@{config})' }, '', DATA, OBJECT],
+  [{ 'a.js': 'JSON.parse("@{config}")' }, '', DATA],
+  [
+    { 'index.html': '<script>f("@{config.api}", @{sizes})</script><p title="@{config}">' },
+    '',
+    DATA,
+  ],
+]) {
+  test(`${JSON.stringify(files)} with ${line} ${config ?? ''} warns of ${warning ?? 'nothing'}`, async (t) => {
+    assert.match((await inspect(t, files, line, config)).warnings.join('\n'), warning ?? /^$/)
+  })
+}
+
+test('an open server names the addresses that other machines can use', () => {
+  const outer = Object.values(networkInterfaces())
+    .flat()
+    .filter(({ internal, family }) => !internal && family === 'IPv4')
+  assert.deepEqual(
+    networkAddresses('0.0.0.0'),
+    outer.map(({ address }) => address),
+  )
+  assert.deepEqual(networkAddresses('localhost'), [])
+})
+
+test('kept releases are shown, marked, left as they are, and withdrawn', async (t) => {
+  const cwd = makeSite(t, {
+    'one/index.html': shellWith(`/${SCRIPT}`),
+    [`one/${SCRIPT}`]: CODE,
+    'two/index.html': shellWith(`/${NEXT_SCRIPT}`),
+    [`two/${NEXT_SCRIPT}`]: `${CODE}next()`,
+    'two/_redirects': '/a /b',
+    'c.json': '{ "env": { "APP_API": "s3cret" } }',
+  })
+  const store = join(cwd, 'store')
+  const flags = '--preset spa --releases store --auth-env LOGIN'.split(' ')
+  const options = { cwd, env: { LOGIN: 'a:s3cret' } }
+  const login = { authorization: `Basic ${btoa('a:s3cret')}` }
+  const contents = () =>
+    readdirSync(store, { recursive: true }).map((name) => {
+      const file = join(store, name)
+      return [name, statSync(file).isFile() && readFileSync(file, 'latin1')]
+    })
+
+  assert.equal((await run(t, ['one', ...flags, '--check', '--prefix=/a'], options)).code, 1)
+  assert.equal(existsSync(store), false)
+  const first = await startApp(t, { root: join(cwd, 'one'), preset: 'spa', releases: store })
+  await until(() => readdirSync(store, { recursive: true }).some((name) => /release-/.test(name)))
+  await first.app.close()
+
+  const before = contents()
+  const { code, stdout } = await run(t, ['two', ...flags, '--explain', SCRIPT, '--check'], options)
+  assert.match(
+    stdout,
+    /File +\/assets\/index-DiwrgTda\.js, from an earlier release\n +Immutable +yes/,
+  )
+  assert.match(stdout, /← a hashed name, made private by --auth-env$/m)
+  assert.match(stdout, /^Kept releases:\n {2}[\da-f]{12} {2}\S+Z {2}1 file {2}3\.5 kB$/m)
+  assert.deepEqual([code, contents()], [0, before])
+
+  const cli = await serve(t, ['two', ...flags, '--config=c.json', '--workers=2'], options)
+  assert.deepEqual(
+    cli.stdout
+      .replace(/[12] kept/, 'some kept')
+      .split('\n')
+      .slice(1),
+    [
+      `  Root       ${join(cwd, 'two')}`,
+      '  Preset     spa',
+      '  Immutable  1 file',
+      '  Rules      1 loaded, 0 skipped',
+      '  Releases   some kept',
+      '  Env        APP_API',
+      '  Password   from LOGIN',
+      '',
+    ],
+  )
+  for (const path of [NEXT_SCRIPT, SCRIPT])
+    assert.equal((await cli.get(`/${path}`, login)).status, 200)
+  await until(() => cli.stdout.match(/^200 GET/gm)?.length === 2, 'the lines')
+  assert.match(cli.stdout, /DiwrgTda\.js .* ms \(earlier release\)$/m)
+  assert.match(cli.stdout, /B3kq9ZxW\.js .* ms$/m)
+
+  const withdrawal = await run(t, ['two', ...flags, '--withdraw', SCRIPT], options)
+  assert.deepEqual(withdrawal, { code: 0, stdout: `Withdrew 1 file at ${SCRIPT}\n`, stderr: '' })
+  await until(async () => (await cli.get(`/${SCRIPT}`, login)).status === 404, 'the withdrawal')
+  assert.deepEqual([await cli.stop(), cli.stderr], [0, ''])
+  await assertRefused(t, ['two', ...flags, '--withdraw', 'typo.js'], /No kept release has/, options)
+})
