@@ -13,7 +13,15 @@ const made = new WeakMap<FullStat, Stats>()
 export function toStats(stat: FullStat): Stats {
   const known = made.get(stat)
   if (known) return known
-  const { kind, version, contentType, contentEncoding, ...numbers } = stat
+  const {
+    kind,
+    version,
+    contentType,
+    contentEncoding,
+    cacheControl,
+    contentDisposition,
+    ...numbers
+  } = stat
   const stats = {
     ...numbers,
     mode: stat.mode ?? (kind === 'folder' ? FOLDER_MODE : FILE_MODE),

@@ -164,7 +164,7 @@ describe('the sites of a root function', { concurrency: 3 }, () => {
   })
 
   test('one that is named after the close starts nothing', async (t) => {
-    const { raw, rootOf } = await inFolder(t)
+    const { raw, rootOf, retire } = await inFolder(t)
     const calls = []
     const { releases } = through(raw, (_method, key, proceed) => calls.push(key) && proceed())
     const folder = rootOf(filesOf(['a']))
@@ -172,6 +172,8 @@ describe('the sites of a root function', { concurrency: 3 }, () => {
     const root = () => app.close().then(() => folder)
     await app.register(depot, { root, fingerprints, releases, deltas: false })
     assert.equal((await app.inject('/a.js')).body, 'a')
+    // In the time that another server takes to publish, this site would have begun to.
+    await retire(filesOf(['b']), { fingerprints })
     assert.deepEqual(
       calls.filter((key) => key.startsWith('site-')),
       [],
