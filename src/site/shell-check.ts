@@ -11,7 +11,7 @@ import type { Site } from './site.js'
 const ORIGIN = 'http://site.invalid'
 const MAX_PAGE_SIZE = 1024 * 1024
 const MAX_CHECKED = 1000
-const PATIENCE = 1000
+const PATIENCE = 5000
 
 export interface Page {
   /** Below the root, with a leading slash. */

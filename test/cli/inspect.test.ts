@@ -185,7 +185,7 @@ test('--explain names the rule, the file, the verdict and what set each header',
       /File +\/index\.html, the shell/,
       /no-cache +← a stand-in/,
     ],
-    ['/app/gone.png', /→ 404/, /File +none: nothing .* at \/gone\.png$/],
+    ['/app/gone.png', /→ 404/, /File +none: nothing .* at \/gone\.png$/, /vary .*← built in$/],
     ['/elsewhere', /→ 404/, /outside the prefix \/app\/$/],
   ]) {
     const text = await app.explain(url)

@@ -122,6 +122,7 @@ describe('--proxy', { concurrency: 2 }, () => {
         ['/api', 404, `http://${host}/api/a?b`, '/api/a?b'],
         ['/api/old', 302, '/v1/a', '/api/old/a'],
         ['/api/old', 302, '/v10/v1', '/v10/v1'],
+        ['/api', 302, `http://${host}/login`, `http://${host}/login`],
         ['/bare', 302, '/login', '/bare/login'],
         ['/bare', 302, 'next', 'next'],
         ['/bare', 302, '//a.test/', '//a.test/'],

@@ -136,19 +136,17 @@ function originOf(
   const hook = flags.cors && name.startsWith('access-control-') ? '--cors' : 'a hook'
   if (name === 'cache-control' && (description || flags['auth-env'])) {
     const { by: last, value: decided } = description?.policy ?? {}
-    const origin = last === 'maxAge' ? 'maxAge and immutable' : named(last ?? 'this kind of answer')
+    const origin = last === 'maxAge' ? 'maxAge and immutable' : named(last ?? 'built in')
     if (value === decided) return origin
     return flags['auth-env'] ? `${origin}, made private by --auth-env` : hook
   }
   if (by)
     return name === 'vary' || String(description?.named[name] ?? value) === value ? named(by) : hook
-  if (String(earlyHeaders[name]) === value) return hook
+  if (String(earlyHeaders?.[name]) === value) return hook
   if (description)
     return name === 'content-encoding' && description.file.found.sidecar
       ? 'preCompressed'
       : (OPTIONS[name] ?? hook)
   if (name === 'location' && record?.rule) return record.rule.source
-  return String(site.settings.headers?.fixed?.[name]) === value
-    ? named('headers')
-    : 'this kind of answer'
+  return String(site.settings.headers?.fixed?.[name]) === value ? named('headers') : 'built in'
 }

@@ -25,14 +25,14 @@ export async function openProbe(invocation: Invocation, log: Log) {
   // A URL's scheme can only reach the app as a proxy would tell of it.
   const flags = { ...invocation.flags, quiet: [], 'trust-proxy': [] }
   const options = await pluginOptions(invocation, (message) => log.problems.warn(message))
-  let latest: FastifyRequest | undefined
-  let earlyHeaders: Record<string, unknown> = {}
+  let seen: { request?: FastifyRequest; earlyHeaders?: Record<string, unknown> } = {}
   function setup(app: FastifyInstance) {
     app.addHook('onRequest', async (request) => {
-      latest = request
+      seen.request = request
     })
     app.addHook('preHandler', async (request, reply) => {
-      earlyHeaders = reply.getHeaders()
+      // A miss comes here a second time, with the plugin's headers.
+      seen.earlyHeaders ??= reply.getHeaders()
       if (backendOf(request)) return reply.send()
     })
     return options.setup?.(app)
@@ -46,10 +46,9 @@ export async function openProbe(invocation: Invocation, log: Log) {
     flags: invocation.flags,
     close: () => app.close(),
     async ask(method: 'GET' | 'HEAD', url: string, headers: Record<string, string>) {
-      latest = undefined
-      earlyHeaders = {}
+      seen = {}
       const answer = await app.inject({ method, url, headers: { ...headers, ...login } })
-      const request = latest as FastifyRequest | undefined
+      const { request, earlyHeaders } = seen
       return {
         answer,
         earlyHeaders,

@@ -16,7 +16,7 @@ import { decodeText } from '../../support/text.js'
 
 /** A sample of a large root finds these mistakes too, and does not hold the start up. */
 const MAX_ENTRIES = 1000
-const PATIENCE = 3000
+const PATIENCE = 5000
 const DAY_IN_SECONDS = 24 * 60 * 60
 
 export async function warnOfPages(site: Site): Promise<void> {

@@ -194,7 +194,7 @@ function publicLocation(location: string, { path, origin, base }: Backend): stri
   const local = location.startsWith(`${origin}/`) ? location.slice(origin.length) : location
   if (!/^\/(?![/\\])/.test(local)) return location
   const isBelowBase = local.startsWith(base) && /^(?:[/?#]|$)/.test(local.slice(base.length))
-  if (!isBelowBase) return local
+  if (!isBelowBase) return location
   // Two slashes at the start would name another host.
   return (encodeUrlPath(path) + local.slice(base.length)).replace(/^[/\\]*/, '/')
 }

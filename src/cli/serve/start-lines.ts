@@ -22,8 +22,8 @@ export async function summaryOf({ settings, docroots }: Site, flags: Flags) {
   const { search, fingerprints, hostFiles, kept } = docroots.fixed
   const inTime = <Value>(value: Value) =>
     within(PATIENCE, Promise.resolve(value), { keepsAlive: true }).catch(() => undefined)
-  const [report, hostRules] = await Promise.all([
-    inTime(fingerprints?.report()),
+  const [immutable, hostRules] = await Promise.all([
+    inTime(fingerprints?.count()),
     inTime(hostFiles?.rules()),
   ])
   const tables = [settings.redirects, hostRules?.redirects, hostRules?.headers].filter(
@@ -35,7 +35,7 @@ export async function summaryOf({ settings, docroots }: Site, flags: Flags) {
   return {
     roots: search.roots.map(({ given, name }) => given ?? name),
     preset: settings.preset,
-    immutable: isFixed ? report?.immutable.length : undefined,
+    immutable: isFixed ? immutable : undefined,
     rules:
       (isFixed && hostRules) || tables.length > 0
         ? { loaded: total('loaded'), skipped: total('skipped') }

@@ -84,6 +84,12 @@ export class Fingerprints {
     }
   }
 
+  /** How many files are immutable. It goes by the last survey, where that can tell. */
+  async count(): Promise<number> {
+    if (this.#surveyed.size === 0) return (await this.report()).immutable.length
+    return [...this.#surveyed.keys()].filter((path) => this.#verdictOn(path).isImmutable).length
+  }
+
   /** For a file that is not there, of which only the name can tell. */
   looksLikeOne(path: string): boolean {
     if (this.#parts.test !== true) return posix.extname(path) !== '' && this.mayHaveHad(path)
