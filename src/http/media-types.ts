@@ -15,10 +15,14 @@ export interface Labelling {
   charset: string | false
 }
 
-export function mediaTypeOf(path: string, overrides: TypeOverrides = []): string {
+export function mediaTypeOf(
+  path: string,
+  overrides: TypeOverrides = [],
+  unknown = UNKNOWN_TYPE,
+): string {
   const override = overrides.find(([ending]) => path.toLowerCase().endsWith(ending))
   // Given a whole name, mime would take a file called "html" for its extension.
-  return override?.[1] ?? mime.getType(`/${path}`) ?? UNKNOWN_TYPE
+  return override?.[1] ?? mime.getType(`/${path}`) ?? unknown
 }
 
 export function isPage(path: string): boolean {

@@ -1,5 +1,6 @@
 import type { IncomingHttpHeaders } from 'node:http'
-import { mediaTypeOf } from './media-types.js'
+import { mediaTypeOf, type TypeOverrides } from './media-types.js'
+import { hasDotSegment } from './paths.js'
 
 const HTML_RANGE = /(?:^|,)\s*text\/html\s*(?:;([^,]*))?(?:,|$)/i
 const REFUSED = /(?:^|;)\s*q=0(?:\.0*)?\s*(?:;|$)/i
@@ -18,4 +19,17 @@ export function isNavigation(headers: IncomingHttpHeaders, path: string): boolea
   const destination = headers['sec-fetch-dest'] ?? 'document'
   if (destination !== 'document' && destination !== 'empty') return false
   return asksForHtml(headers) && !ASSET_TYPE.test(mediaTypeOf(path))
+}
+
+/** Whether a request itself says that it is none, as a service worker's does. Most tools say nothing. */
+export function deniesNavigation(headers: IncomingHttpHeaders): boolean {
+  return (headers['sec-fetch-mode'] ?? 'navigate') !== 'navigate'
+}
+
+/** Whether a missing path can be a route of a single-page app, whoever asks for it. */
+export function mayBeAppRoute(path: string, types: TypeOverrides): boolean {
+  if (hasDotSegment(path)) return false
+  // These two are file extensions too, but in a URL they end a domain or a mail address.
+  if (/\.(?:com|org)$/i.test(path)) return true
+  return mediaTypeOf(path, types, '') === ''
 }

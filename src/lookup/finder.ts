@@ -5,7 +5,7 @@ import type { Stat } from '../options/source.js'
 import type { Root } from '../sources/root.js'
 import { errors } from '../support/errors.js'
 import type { Bundles } from './bundles.js'
-import { type Found, type FoundFile, foundFile } from './found.js'
+import { type Found, type FoundFile, foundFile, publicPathOf } from './found.js'
 import type { Inspector } from './inspector.js'
 import type { SidecarQuery, Sidecars } from './sidecars.js'
 
@@ -25,7 +25,7 @@ export interface Query extends SidecarQuery {
 }
 
 interface Parts {
-  cleanUrls: boolean
+  cleanUrls: Settings['cleanUrls']
   /** The registration's own search. */
   search: Search
   list: Settings['list']
@@ -52,6 +52,8 @@ export class Finder {
       if (found === 'listable') listed ??= root
       else if (found) return found
     }
+    const page = hasSlash && (await this.#pageBeforeSlash(query))
+    if (page) return page
     if (listed) return { kind: 'listing', root: listed, path: hasSlash ? path : `${path}/` }
     return this.#parts.list ? this.#listingByName(query) : undefined
   }
@@ -88,9 +90,11 @@ export class Finder {
       const file = await this.#represent(root, path, stat, query)
       return file ?? (await this.#extended(root, query))
     }
-    if (cleanUrls && !(await this.#firstFile(root, `${path}/`, search.index, query))) {
-      const page = await this.#extended(root, query)
-      if (page || !list) return page
+    if (cleanUrls) {
+      const index = await this.#firstFile(root, `${path}/`, search.index, query)
+      if (index && path !== '' && cleanUrls.trailingSlash === false) return index
+      const page = index ? undefined : await this.#extended(root, query)
+      if (page || (!index && !list)) return page
     }
     if (query.wantsSlash) return { kind: 'unslashed', root, path }
     if (typeof list === 'object') return 'listable'
@@ -107,6 +111,15 @@ export class Finder {
       ...(posix.extname(path) ? [] : search.extensions),
     ]
     return this.#firstFile(root, path, endings, query)
+  }
+
+  /** `/about/` stands for `about.html` where that is its URL, or is redirected there. */
+  async #pageBeforeSlash(query: Query): Promise<FoundFile | undefined> {
+    const { cleanUrls } = this.#parts
+    const stem = query.path.slice(0, -1)
+    if (!stem || !(cleanUrls?.redirect || cleanUrls?.trailingSlash)) return undefined
+    const page = await this.find({ ...query, path: stem })
+    return page?.kind === 'file' && publicPathOf(page) === `${stem}.html` ? page : undefined
   }
 
   async #index(root: Root, query: Query): Promise<FoundFile | 'listable' | undefined> {

@@ -1,9 +1,10 @@
-import type { HeaderTable } from '../http/host-files/header-table.js'
-import { MAX_HOST_FILE_BYTES, type Problem } from '../http/host-files/lines.js'
+import { type HeaderBlock, HeaderTable } from '../http/host-files/header-table.js'
+import { MAX_HOST_FILE_BYTES, type Parsed } from '../http/host-files/lines.js'
 import { parseHeaders } from '../http/host-files/parse-headers.js'
 import { parseRedirects } from '../http/host-files/parse-redirects.js'
 import type { Dialect } from '../http/redirects/pattern.js'
-import { RedirectTable } from '../http/redirects/redirect-table.js'
+import { RedirectTable, type Rule } from '../http/redirects/redirect-table.js'
+import type { ConfigRules } from '../options/built-sites.js'
 import { close, isWhole, readOrOpen } from '../sources/read.js'
 import type { Root } from '../sources/root.js'
 import { isSameVersion, type Reading } from '../sources/version.js'
@@ -27,19 +28,23 @@ export interface HostRules {
 
 /** Keeps up with `_redirects` and `_headers`, the files of Netlify and Cloudflare Pages. */
 export class HostFiles {
-  readonly #redirects: ParsedFile<RedirectTable>
-  readonly #headers: ParsedFile<HeaderTable>
+  readonly #redirects: ParsedFile<Rule, RedirectTable>
+  readonly #headers: ParsedFile<HeaderBlock, HeaderTable>
   #rules: HostRules | undefined
   #checkedAt = -Infinity
   #checking: Promise<HostRules> | undefined
 
-  constructor(roots: Root[], dialect: Dialect, warn: Warn) {
-    this.#headers = new ParsedFile(roots, '/_headers', warn, (bytes) =>
-      parseHeaders(bytes, dialect),
-    )
-    this.#redirects = new ParsedFile(roots, '/_redirects', warn, (bytes) => {
-      const { rules, problems } = parseRedirects(bytes, dialect)
-      return { table: new RedirectTable(rules), problems }
+  constructor(roots: Root[], dialect: Dialect, warn: Warn, config?: ConfigRules) {
+    if (config) report(config.name, [config.redirects, config.headers], warn)
+    this.#headers = new ParsedFile(roots, '/_headers', warn, {
+      parse: (bytes) => parseHeaders(bytes, dialect),
+      toTable: (blocks, skipped) => new HeaderTable(blocks, dialect, skipped),
+      later: config?.headers,
+    })
+    this.#redirects = new ParsedFile(roots, '/_redirects', warn, {
+      parse: (bytes) => parseRedirects(bytes, dialect),
+      toTable: (rules, skipped) => new RedirectTable(rules, skipped),
+      later: config?.redirects,
     })
   }
 
@@ -70,21 +75,28 @@ export class HostFiles {
   }
 }
 
-type Parse<Table> = (bytes: Buffer) => { table: Table; problems: Problem[] }
+interface Format<Item, Table> {
+  parse(bytes: Buffer): Parsed<Item>
+  toTable(rules: Item[], skipped: number): Table
+  /** What `netlify.toml` adds to the file's own rules. */
+  later: Parsed<Item> | undefined
+}
 
 /** One file of the first root that has it, parsed again only when its bytes have changed. */
-class ParsedFile<Table> {
+class ParsedFile<Item, Table> {
   readonly #roots: Root[]
   readonly #path: string
   readonly #warn: Warn
-  readonly #parse: Parse<Table>
+  readonly #format: Format<Item, Table>
+  readonly #withoutFile: Table | undefined
   #last: (Reading & { bytes: Buffer | undefined; table: Table | undefined }) | undefined
 
-  constructor(roots: Root[], path: string, warn: Warn, parse: Parse<Table>) {
+  constructor(roots: Root[], path: string, warn: Warn, format: Format<Item, Table>) {
     this.#roots = roots
     this.#path = path
     this.#warn = warn
-    this.#parse = parse
+    this.#format = format
+    this.#withoutFile = format.later && format.toTable(format.later.rules, format.later.skipped)
   }
 
   async read(): Promise<Table | undefined> {
@@ -102,18 +114,24 @@ class ParsedFile<Table> {
       }
       await close(read)
       this.#warn(`${this.#path.slice(1)} is over ${MAX_HOST_FILE_BYTES} bytes, and is ignored`)
-      this.#last = { stat, settled: true, bytes: undefined, table: undefined }
-      return undefined
+      this.#last = { stat, settled: true, bytes: undefined, table: this.#withoutFile }
+      return this.#withoutFile
     }
     this.#last = undefined
-    return undefined
+    return this.#withoutFile
   }
 
   #tableOf(bytes: Buffer): Table {
-    const { table, problems } = this.#parse(bytes)
-    for (const { line, cause } of problems) {
-      this.#warn(`${this.#path.slice(1)}:${line}: this line is skipped: ${cause}`)
-    }
-    return table
+    const { parse, toTable, later } = this.#format
+    const own = parse(bytes)
+    report(this.#path.slice(1), [own], this.#warn)
+    return toTable(own.rules.concat(later?.rules ?? []), own.skipped + (later?.skipped ?? 0))
+  }
+}
+
+function report(file: string, parts: Parsed<unknown>[], warn: Warn): void {
+  const what = file.startsWith('_') ? 'this line is skipped' : 'skipped'
+  for (const { line, cause } of parts.flatMap(({ problems }) => problems)) {
+    warn(`${file}:${line}: ${what}: ${cause}`)
   }
 }

@@ -43,7 +43,8 @@ export class Sidecars {
     for (const encoding of acceptedSidecars(acceptEncoding)) {
       const name = path + SIDECAR_SUFFIXES[encoding]
       const stat = await this.#inspector.stat(root, name, turn)
-      if (stat?.kind !== 'file') continue
+      // No encoder writes an empty file, but a build that fails leaves one.
+      if (stat?.kind !== 'file' || stat.size === 0) continue
       const found = { ...foundFile(root, name, stat), alias: path, sidecar: { encoding, original } }
       if (!original || !isOlder(stat, original.stat)) return found
       const wasCopiedWithIt = (original.stat.mtimeMs ?? 0) - (stat.mtimeMs ?? 0) <= COPY_TIME

@@ -5,7 +5,12 @@ import type { Request } from '../serve/adapter.js'
 import { errors } from '../support/errors.js'
 
 /** Connect and Express take the mount path off `url`, and keep the whole in `originalUrl`. */
-type Mounted = IncomingMessage & { originalUrl?: string; baseUrl?: string }
+type Mounted = IncomingMessage & {
+  originalUrl?: string
+  baseUrl?: string
+  protocol?: string
+  hostname?: string
+}
 
 export class NodeRequest implements Request {
   readonly raw: Mounted
@@ -20,6 +25,19 @@ export class NodeRequest implements Request {
     this.originalUrl = raw.originalUrl ?? raw.url ?? '/'
     this.url = this.originalUrl
     this.headers = raw.headers
+  }
+
+  get protocol(): string {
+    return this.raw.protocol ?? ('encrypted' in this.raw.socket ? 'https' : 'http')
+  }
+
+  /** Express's `hostname` shows whether it trusts the proxy, but lacks the port. */
+  get host(): string {
+    const { host = '', ':authority': authority, 'x-forwarded-host': forwarded } = this.headers
+    const { hostname } = this.raw
+    const own = String(authority ?? host)
+    const [first = own] = forwarded ? String(forwarded).split(/\s*,/) : []
+    return first.replace(/:\d*$/, '') === hostname ? first : own
   }
 
   get query(): unknown {

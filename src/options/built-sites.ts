@@ -1,18 +1,60 @@
+import type { CleanUrls } from '../http/clean-urls.js'
+import type { HeaderBlock } from '../http/host-files/header-table.js'
+import type { Parsed } from '../http/host-files/lines.js'
+import type { TypeOverrides } from '../http/media-types.js'
+import { mayBeAppRoute } from '../http/navigation.js'
 import { toRedirect } from '../http/redirects/redirect.js'
-import { MAX_REDIRECTS, RedirectTable } from '../http/redirects/redirect-table.js'
+import { MAX_REDIRECTS, RedirectTable, type Rule } from '../http/redirects/redirect-table.js'
 import { errors } from '../support/errors.js'
+import { toFilePath } from './file-path.js'
 import { type Matcher, toMatcher } from './matcher.js'
 import type { FastifyDepotOptions } from './schema.js'
 
-type Options = Required<Pick<FastifyDepotOptions, 'fingerprints' | 'redirects'>>
+type Options = Required<
+  Pick<FastifyDepotOptions, 'fingerprints' | 'redirects' | 'cleanUrls' | 'spa'>
+>
 
-/** `true` where the files are to be recognised. In a list, a glob with "!" takes files out again. */
+/** The option by which the command hands on the rules of a `netlify.toml`. */
+export const configRulesKey = Symbol('configRules')
+
+/** They come after those of `_redirects` and `_headers`. */
+export interface ConfigRules {
+  /** The file's name, for warnings. */
+  name: string
+  redirects: Parsed<Rule>
+  headers: Parsed<HeaderBlock>
+}
+
+/** `true` where the files are to be recognised. */
 export function toFingerprintTest(option: Options['fingerprints']): Matcher | boolean {
-  if (typeof option === 'boolean') return option
-  const patterns = [option].flat()
+  return typeof option === 'boolean' ? option : toListMatcher('fingerprints', [option].flat())
+}
+
+export function toCleanUrls(option: Options['cleanUrls']): CleanUrls | undefined {
+  if (!option) return undefined
+  const { trailingSlash, redirect = true } = option === true ? {} : option
+  return { trailingSlash, redirect }
+}
+
+/** `spa` is the shell's path. `isDeepLink` is set for the form that goes by the path alone. */
+export function toSpaSettings(option: Options['spa'], types: TypeOverrides) {
+  const given = typeof option === 'object' ? option.file : option
+  const spa = given !== false && toFilePath('spa', typeof given === 'string' ? given : 'index.html')
+  if (typeof option !== 'object') return { spa, isDeepLink: undefined }
+  const isExcepted = toListMatcher('spa.except', option.except ?? [])
+  const isDeepLink: Matcher = (path) => {
+    // No glob matches an empty segment or a line break.
+    const plain = path.replace(/\/+/g, '/').replace(/\s/g, ' ')
+    const bare = plain.replace(/\/$/, '')
+    return mayBeAppRoute(path, types) && !isExcepted(bare) && !isExcepted(`${bare}/`)
+  }
+  return { spa, isDeepLink }
+}
+
+/** A glob with "!" takes paths out again. */
+function toListMatcher(name: string, patterns: readonly (string | RegExp)[]): Matcher {
   const isExclusion = (each: string | RegExp) => typeof each === 'string' && each.startsWith('!')
-  const toMatchers = (some: (string | RegExp)[]) =>
-    some.map((each) => toMatcher('fingerprints', each))
+  const toMatchers = (some: (string | RegExp)[]) => some.map((each) => toMatcher(name, each))
   const wanted = toMatchers(patterns.filter((each) => !isExclusion(each)))
   const notExcluded = toMatchers(patterns.filter(isExclusion))
   return (path) => wanted.some((test) => test(path)) && notExcluded.every((test) => test(path))

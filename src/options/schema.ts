@@ -192,7 +192,8 @@ export const hashSchema = Type.Object({
 
 const redirectSchema = Type.Object({
   from: Type.String({
-    description: 'A path below the prefix. It may have :name for a segment, and end with *.',
+    description:
+      'A path below the prefix, or a whole URL. It may have :name for a segment, and end with *.',
   }),
   to: Type.String({
     description: 'A path or a URL, in which :name and :splat stand for what was matched.',
@@ -204,6 +205,27 @@ const redirectSchema = Type.Object({
     }),
   ),
   force: flag({ description: 'Applies the rule even where a file exists.', default: false }),
+})
+
+const spaSchema = Type.Object({
+  file: Type.Optional(Type.String({ description: "The app's shell.", default: 'index.html' })),
+  except: Type.Optional(
+    listOf(Type.String(), {
+      description: 'Globs for the paths below the prefix that never get the shell.',
+      default: [],
+    }),
+  ),
+})
+
+const cleanUrlsSchema = Type.Object({
+  trailingSlash: flag({
+    description:
+      "Whether every page's URL ends in a slash, or only the root's. Unset, a folder's does.",
+  }),
+  redirect: flag({
+    description: "Redirects a page's other spellings to its URL. Without it, they give the page.",
+    default: true,
+  }),
 })
 
 const s3Source = Type.Unsafe<{ bucket: Bucket }>(
@@ -469,8 +491,9 @@ export const optionsSchema = Type.Object({
     default: false,
   }),
   spa: Type.Optional(
-    Type.Union([Type.Boolean(), Type.String()], {
-      description: 'The file for page navigations that match no file. true means index.html.',
+    Type.Union([Type.Boolean(), Type.String(), spaSchema], {
+      description:
+        'The file for page navigations that match no file; true means index.html. With an object, any client gets it.',
       default: false,
     }),
   ),
@@ -539,10 +562,12 @@ export const optionsSchema = Type.Object({
       },
     ),
   ),
-  cleanUrls: flag({
-    description: 'Serves pages without .html, and redirects to one URL for each.',
-    default: false,
-  }),
+  cleanUrls: Type.Optional(
+    Type.Union([Type.Boolean(), cleanUrlsSchema], {
+      description: 'Serves pages without .html, and redirects to one URL for each.',
+      default: false,
+    }),
+  ),
   redirects: Type.Optional(
     listOf(redirectSchema, {
       description: 'Redirects and rewrites by path. The first match wins.',

@@ -3,7 +3,14 @@ import type { TypeOverrides } from '../http/media-types.js'
 import { errors } from '../support/errors.js'
 import { MB, memoryBudget } from '../support/memory-limit.js'
 import type { Warn } from '../support/warnings.js'
-import { toFingerprintTest, toRedirectTable } from './built-sites.js'
+import {
+  type ConfigRules,
+  configRulesKey,
+  toCleanUrls,
+  toFingerprintTest,
+  toRedirectTable,
+  toSpaSettings,
+} from './built-sites.js'
 import { toMilliseconds } from './duration.js'
 import { toFilePath } from './file-path.js'
 import { toHeaderSettings, toRules } from './header-rules.js'
@@ -45,7 +52,10 @@ type WithoutDefault =
   | 'deltas'
 
 /** Checks the options, and puts them in the form that requests use. */
-export function toSettings(given: FastifyDepotOptions, warn: Warn) {
+export function toSettings(
+  given: FastifyDepotOptions & { [configRulesKey]?: ConfigRules },
+  warn: Warn,
+) {
   // For the reply methods, @fastify/static reports a wrong onFile only once a file is granted.
   const onFile = given.serve === false ? undefined : given.onFile
   validate(optionsSchema, { ...given, onFile }, warn)
@@ -61,13 +71,17 @@ export function toSettings(given: FastifyDepotOptions, warn: Warn) {
   if (!chooseRoot && (filled.serve || root !== undefined)) checkRootOptions(send.roots)
   if (filled.releases && root === undefined)
     throw invalidRoot('is required: releases keeps the files below it')
+  const mimeTypes = toEndings(filled.mimeTypes)
   return {
     ...filled,
+    ...toSpaSettings(spa, mimeTypes),
     ...toPipelineSettings(filled, root !== undefined),
     sendOptions,
     chooseRoot,
     fingerprints: toFingerprintTest(filled.fingerprints),
+    cleanUrls: toCleanUrls(filled.cleanUrls),
     redirects: toRedirectTable(filled.redirects),
+    configRules: given[configRulesKey],
     releases: toReleaseSettings(options),
     send,
     cache: toCacheSettings(filled.cache, warn),
@@ -75,9 +89,8 @@ export function toSettings(given: FastifyDepotOptions, warn: Warn) {
     list: list === 'auto' ? list : list && toListSettings(list, send.roots.length),
     headers: toHeaderSettings('headers', filled.headers),
     rules: toRules(filled.rules),
-    mimeTypes: toEndings(filled.mimeTypes),
+    mimeTypes,
     notFound: typeof notFound === 'string' ? toFilePath('notFound', notFound) : notFound,
-    spa: spa !== false && toFilePath('spa', spa === true ? 'index.html' : spa),
   }
 }
 

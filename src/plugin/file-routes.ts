@@ -45,8 +45,8 @@ export async function addFileRoutes(fastify: FastifyInstance, mount: Mount): Pro
   // A file with a route of ours has none of the app's that would win over it.
   const isRoutedHere: Route['isRoutedHere'] = (request, _url, _asked, chosen) =>
     paths.has(chosen) ||
-    (cleanUrls &&
-      (paths.has(`${chosen}.html`) || paths.has(`${chosen}/`)) &&
+    (cleanUrls !== undefined &&
+      (paths.has(chosen.replace(/\/?$/, '.html')) || paths.has(`${chosen}/`)) &&
       reachesWildcard(
         request,
         fillParameters(mount.stem, request),

@@ -71,7 +71,7 @@ export function routeAdder(
         docroot,
         send,
         search: search ?? docroot.search,
-        wantsSlash: redirect || cleanUrls || isPrefixOfPreset,
+        wantsSlash: redirect || cleanUrls !== undefined || isPrefixOfPreset,
         url: {
           isPrefixOfPreset,
           isCanonical: isCanonicalUrl(request, urlPath, constraints),

@@ -39,6 +39,9 @@ export interface Request {
   readonly method: string
   readonly url: string
   readonly originalUrl: string
+  /** These two follow the app's setting on which proxies to trust. */
+  readonly protocol: string
+  readonly host: string
   readonly headers: IncomingHttpHeaders
   readonly query: unknown
 }

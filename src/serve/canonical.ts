@@ -1,9 +1,11 @@
 // Sends a client from another spelling of a page's or a folder's URL to its own.
+import { cleanPathOf } from '../http/clean-urls.js'
+import { deniesNavigation } from '../http/navigation.js'
 import type { Match } from '../http/redirects/redirect-table.js'
 import { baseOf, encodeUrlPath, splitUrl, toLocalLocation } from '../http/url.js'
 import { type Found, publicPathOf } from '../lookup/found.js'
 import { choose } from './choose.js'
-import { cleanPathOf, ruleFor } from './guards.js'
+import { guardingRule, ruleFor } from './guards.js'
 import type { Inquiry, Redirect } from './inquiry.js'
 
 /**
@@ -23,19 +25,21 @@ export async function toFolderUrl(
   // rewritten a URL with a slash to this one, it would do so with two as well.
   if ((ruleThere?.force && asked.path !== '') || url.path.endsWith('/')) return 'stay'
   // A route of a single-page app, or a rule, may have the name of a folder that has nothing to show.
-  const mayBeMore = asked.path !== '' && (options.spa || rule || ruleThere)
-  if (mayBeMore && !(await choose(inquiry, { ...asked, path }, false))) return undefined
+  const mayBeMore = asked.path !== '' && (options.spa || options.cleanUrls || rule || ruleThere)
+  const there = mayBeMore && (await choose(inquiry, { ...asked, path }, false))
+  if (mayBeMore && !there) return undefined
+  const isPage = there && there.found.kind === 'file' && asked.url && options.cleanUrls?.redirect
+  if (isPage && (guardingRule(inquiry, there.found) || wantsPageItself(inquiry))) return 'stay'
   return movedTo(`${url.path}/${url.query}`)
 }
 
 /** For `cleanUrls`. `found` is what the path gave. The client goes only to where that page is. */
-export async function toPageUrl(
-  inquiry: Inquiry,
-  found: Found | undefined,
-): Promise<Redirect | undefined> {
+export async function toPageUrl(inquiry: Inquiry, found: Found): Promise<Redirect | undefined> {
   const { asked, adapter } = inquiry
-  const page = found?.kind === 'file' ? publicPathOf(found) : pageBeforeSlash(asked.path)
-  const path = page && cleanPathOf(page, asked.search.index)
+  const { cleanUrls } = inquiry.options
+  if (!cleanUrls?.redirect || found.kind !== 'file') return undefined
+  const page = publicPathOf(found)
+  const path = cleanPathOf(page, asked.search.index, cleanUrls.trailingSlash)
   if (!path || path === asked.path) return undefined
   inquiry.grounds = undefined
   if (ruleFor(inquiry, path)?.force) return undefined
@@ -45,11 +49,17 @@ export async function toPageUrl(
 
   const there = await choose(inquiry, { ...asked, path }, false)
   if (there?.found.kind !== 'file' || publicPathOf(there.found) !== page) return undefined
-  return movedTo(baseOf(url.path, asked.path) + encodeUrlPath(path) + url.query)
+  if (!wantsPageItself(inquiry)) {
+    return movedTo(baseOf(url.path, asked.path) + encodeUrlPath(path) + url.query)
+  }
+  inquiry.pagePath = path
+  return undefined
 }
 
-function pageBeforeSlash(path: string): string | undefined {
-  return path.length > 1 && path.endsWith('/') ? `${path.slice(0, -1)}.html` : undefined
+/** A service worker would store the redirect, and a browser refuses a stored one for a navigation. */
+function wantsPageItself(inquiry: Inquiry): boolean {
+  inquiry.variesBy(['sec-fetch-mode'])
+  return deniesNavigation(inquiry.adapter.request.headers)
 }
 
 function endsWithPath(urlPath: string, path: string): boolean {
@@ -61,5 +71,5 @@ function endsWithPath(urlPath: string, path: string): boolean {
 }
 
 function movedTo(url: string): Redirect {
-  return { kind: 'redirect', status: 301, location: toLocalLocation(url) }
+  return { kind: 'redirect', status: 301, location: toLocalLocation(url), isDerived: true }
 }

@@ -3,6 +3,8 @@ import { unescape as decodeLeniently } from 'node:querystring'
 import { acceptedSidecars, SIDECAR_SUFFIXES } from '../http/encodings.js'
 import { splitHash } from '../http/hashed-names.js'
 import { acceptedEncodings } from '../http/headers.js'
+import { isPage } from '../http/media-types.js'
+import type { RuleUrl } from '../http/redirects/rule-url.js'
 import { splitUrl } from '../http/url.js'
 import type { Query } from '../lookup/finder.js'
 import { type Found, publicPathOf } from '../lookup/found.js'
@@ -12,7 +14,7 @@ import { errors } from '../support/errors.js'
 import type { MaybePromise } from '../support/promises.js'
 import { ANSWERED, toSentFile } from './adapter.js'
 import { isAllowed, isRoutedHere, mayHave } from './guards.js'
-import type { FileChoice, Inquiry, Outcome, Target } from './inquiry.js'
+import type { FileChoice, Inquiry, Outcome, Question, Target } from './inquiry.js'
 
 interface Choice {
   found: Found
@@ -119,9 +121,9 @@ export function offer(
   if (found.kind !== 'file') return { kind: 'listing', root: found.root, path: found.path, target }
   const { docroot, send, disposition } = target
   const { hasMissed, mayAppear } = inquiry.adapter.record
-  const hostHeaders = inquiry.hostRules?.headers?.match(
-    inquiry.restsOn(urlPathOf, urlPathOf(inquiry)),
-  )
+  const hostHeaders = hostHeadersOf(inquiry)
+  // That label was meant for the bytes of the file that is missing.
+  if (hasMissed || (standsIn && isPage(found.path))) hostHeaders?.set.delete('content-encoding')
   const choice: FileChoice = {
     kind: 'file',
     found,
@@ -140,12 +142,29 @@ export function offer(
   return hasCallbacks ? confirm(inquiry, target, choice) : choice
 }
 
-/** What `_headers` is matched against. A handler's URL may lie outside the prefix, and then counts whole. */
-function urlPathOf({ asked, adapter: { request, base } }: Inquiry): string {
-  if (asked.url) return asked.path || '/'
-  const { path } = splitUrl(request.url)
-  return decodeLeniently(`${path}/`.startsWith(`${base}/`) ? path.slice(base.length) : path) || '/'
+function hostHeadersOf(inquiry: Inquiry) {
+  const table = inquiry.hostRules?.headers
+  if (!table) return undefined
+  const url = headersUrlOf(inquiry)
+  inquiry.restsOn(spellingOf, url.path)
+  const origin = () => {
+    inquiry.restsOn(hostOf, hostOf(inquiry))
+    return url.origin()
+  }
+  return table.find({ ...url, origin })
 }
+
+/** What `_headers` is matched against. A handler's URL may lie outside the prefix, and then counts whole. */
+function headersUrlOf(inquiry: Inquiry): RuleUrl {
+  const { asked, pagePath, adapter } = inquiry
+  if (asked.url) return inquiry.ruleUrl(pagePath ?? asked.path)
+  const { path } = splitUrl(adapter.request.url)
+  const below = `${path}/`.startsWith(`${adapter.base}/`) ? path.slice(adapter.base.length) : path
+  return inquiry.ruleUrl(decodeLeniently(below))
+}
+
+const spellingOf: Question = (inquiry) => headersUrlOf(inquiry).path
+const hostOf: Question = ({ adapter }) => adapter.request.host
 
 /** Gives `onFile` and `beforeSend` their say. They may write the file, so it is found anew. */
 async function confirm(inquiry: Inquiry, target: Target, choice: FileChoice) {

@@ -18,9 +18,8 @@ export async function fallBack(inquiry: Inquiry, gone?: FileChoice): Promise<Out
   const isAsset = looksFingerprinted(inquiry)
   record.mayAppear ||= isAsset
 
-  if (spa && isFirst && inquiry.asked.url && !isAsset) {
-    inquiry.variesBy(NAVIGATION_HEADERS)
-    const shell = wantsShell(inquiry) && (await standIn(inquiry, spa, 'shell'))
+  if (spa && isFirst && inquiry.asked.url && !isAsset && wantsShell(inquiry)) {
+    const shell = await standIn(inquiry, spa, 'shell')
     if (shell) return shell
   }
   const given = isFirst || gone?.standsIn === 'shell' ? notFound : undefined
@@ -32,8 +31,12 @@ export async function fallBack(inquiry: Inquiry, gone?: FileChoice): Promise<Out
   return { kind: 'miss', handler, vary: inquiry.vary, mayAppear: isAsset }
 }
 
-export function wantsShell({ options, adapter, target }: Inquiry): boolean {
-  return options.spa !== false && isNavigation(adapter.request.headers, target.path)
+export function wantsShell(inquiry: Inquiry): boolean {
+  const { options, adapter, target } = inquiry
+  if (!options.spa || inquiry.isOfBackEnd) return false
+  if (options.isDeepLink) return options.isDeepLink(target.path)
+  inquiry.variesBy(NAVIGATION_HEADERS)
+  return isNavigation(adapter.request.headers, target.path)
 }
 
 export function looksFingerprinted({ target }: Inquiry): boolean {

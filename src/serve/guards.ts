@@ -1,5 +1,6 @@
 // The app's say on what a request may reach: its other routes, `allowedPath`, and redirect rules.
 import { unescape as decodeLeniently } from 'node:querystring'
+import { cleanPathOf, ownPathsOf, pageStemOf } from '../http/clean-urls.js'
 import { skipsSlash } from '../http/paths.js'
 import type { Match } from '../http/redirects/redirect-table.js'
 import { splitUrl } from '../http/url.js'
@@ -10,20 +11,14 @@ import type { Inquiry, Question, Target } from './inquiry.js'
 
 const NO_PATHS: string[] = []
 
-/** The one URL path of a page under `cleanUrls`. Nothing for a file that is no such page. */
-export function cleanPathOf(file: string, indexNames: string[]): string | undefined {
-  const nameAt = file.lastIndexOf('/') + 1
-  if (indexNames.includes(file.slice(nameAt))) return file.slice(0, nameAt)
-  return /[^/.]\.html$/.test(file) ? file.slice(0, -'.html'.length) : undefined
-}
-
 /** The URL paths beside `asked` that are a file's own. What guards one of them guards them all. */
 function otherPathsOf({ options }: Inquiry, { url, search }: Target, asked: string, found: Found) {
   const file = publicPathOf(found)
-  const clean = options.cleanUrls && url && found.kind === 'file' && cleanPathOf(file, search.index)
-  if (file === asked && !clean) return NO_PATHS
+  const style = url && found.kind === 'file' && options.cleanUrls
+  const clean = style ? ownPathsOf(file, search.index, style) : NO_PATHS
+  if (file === asked && clean.length === 0) return NO_PATHS
   // An index that is reached without the slash stands for the folder's own URL too.
-  const paths = new Set([skipsSlash(asked, file) && `${asked}/`, file, clean])
+  const paths = new Set([skipsSlash(asked, file) && `${asked}/`, file, ...clean])
   return [...paths].filter((path): path is string => Boolean(path) && path !== asked)
 }
 
@@ -43,7 +38,7 @@ export async function mayHave(inquiry: Inquiry, target: Target, path: string, fo
 
 /** A forced rule at another URL of the page, which the request is to follow instead. */
 export function guardingRule(inquiry: Inquiry, found: Found): Match | undefined {
-  const { target } = inquiry
+  const { target, adapter } = inquiry
   if (!hasRules(inquiry) || found.kind !== 'file') return undefined
   const own = otherPathsOf(inquiry, target, target.path, found)
   // A short URL that merely happens to give the page can hide it, but does not move it.
@@ -52,10 +47,13 @@ export function guardingRule(inquiry: Inquiry, found: Found): Match | undefined 
   for (const path of isShort ? [...own, clean] : own) {
     const rule = path === target.path ? undefined : ruleFor(inquiry, path)
     if (!rule?.force) continue
-    if (rule.status >= 400) return rule
+    if (rule.kind === 'proxy' || rule.status >= 400) return rule
     // One that only tidies the URL leads back here, perhaps by the site's full address.
     const to = rule.kind === 'redirect' ? decodeLeniently(splitUrl(rule.location).path) : rule.path
-    const leadsBack = [target.path, ...own].some((each) => (to || '/').endsWith(each))
+    const stem = pageStemOf(to)
+    const leadsBack = [target.path, ...own]
+      .map(pageStemOf)
+      .some((each) => stem === each || stem === adapter.base + each)
     if (own.includes(path) && !leadsBack) return rule
   }
   return undefined
@@ -85,7 +83,7 @@ function askAllowedPath(inquiry: Inquiry, { restyle }: Target, path: string, roo
 export function ruleFor(inquiry: Inquiry, path: string): Match | undefined {
   if (!hasRules(inquiry)) return undefined
   const rule = firstRule(inquiry, path)
-  inquiry.restsOn(ruleQuestion(path), rule?.force === true)
+  inquiry.restsOn(ruleQuestion(path), bearingOf(rule, inquiry))
   return rule
 }
 
@@ -93,10 +91,14 @@ function hasRules({ asked, options, hostRules }: Inquiry): boolean {
   return asked.url !== undefined && (options.redirects ?? hostRules?.redirects) !== undefined
 }
 
-function firstRule({ options, hostRules, adapter }: Inquiry, path: string): Match | undefined {
-  const { query } = splitUrl(adapter.request.url)
-  path ||= '/'
-  return options.redirects?.match(path, query) ?? hostRules?.redirects?.match(path, query)
+function firstRule(inquiry: Inquiry, path: string): Match | undefined {
+  const url = inquiry.ruleUrl(path)
+  return inquiry.options.redirects?.find(url) ?? inquiry.hostRules?.redirects?.find(url)
+}
+
+/** All that the rules can change for a file that is there. */
+function bearingOf(rule: Match | undefined, { vary }: Inquiry) {
+  return rule?.force ? rule.source : vary.length
 }
 
 function routeQuestion(path: string): Question {
@@ -104,7 +106,7 @@ function routeQuestion(path: string): Question {
 }
 
 function ruleQuestion(path: string): Question {
-  return (inquiry) => firstRule(inquiry, path)?.force === true
+  return (inquiry) => bearingOf(firstRule(inquiry, path), inquiry)
 }
 
 function pathQuestion(path: string, root: Root): Question {

@@ -1,4 +1,12 @@
 import type { HeaderChanges } from '../http/host-files/header-table.js'
+import {
+  claimsHttps,
+  originOf,
+  type RuleUrl,
+  SCHEME_HEADERS,
+  spelledAsIn,
+} from '../http/redirects/rule-url.js'
+import { splitUrl } from '../http/url.js'
 import type { Search } from '../lookup/finder.js'
 import type { FoundFile } from '../lookup/found.js'
 import type { HostRules } from '../lookup/host-files.js'
@@ -52,6 +60,10 @@ export class Inquiry {
   /** The request headers that have had a say so far. */
   vary = NO_HEADERS
   hostRules: HostRules | undefined
+  /** The page's own URL path, if the page is sent in the place of a redirect to it. */
+  pagePath: string | undefined
+  /** Whether a rule that proxies has the path. */
+  isOfBackEnd = false
   /** Set once it has waited for the other requests of its turn of the event loop. */
   turn: Turn | undefined
   hasLooked = false
@@ -74,6 +86,22 @@ export class Inquiry {
 
   variesBy(names: readonly string[]): void {
     this.vary = this.vary.length > 0 ? [...new Set([...this.vary, ...names])] : names
+  }
+
+  /** The request's URL as rules see it, with this decoded path below the prefix. */
+  ruleUrl(path: string): RuleUrl {
+    const { request, base } = this.adapter
+    const url = splitUrl(request.url)
+    return {
+      base,
+      path: spelledAsIn(url.path, path || '/'),
+      query: url.query,
+      origin: () => originOf(request),
+      claimsHttps: () => {
+        this.variesBy(SCHEME_HEADERS)
+        return claimsHttps(request.headers)
+      },
+    }
   }
 
   /** Gives the answer back. */
@@ -118,6 +146,8 @@ export interface Redirect {
   kind: 'redirect'
   status: number
   location: string
+  /** Whether it follows from where the files are, which the next deploy may reverse. */
+  isDerived?: boolean
 }
 
 export interface Miss {

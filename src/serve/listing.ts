@@ -34,10 +34,10 @@ export async function list(parts: Describing, listing: Listing, inquiry: Inquiry
   const query = request.query as UrlQuery
   if (typeof list !== 'object') {
     const page = await autoPage(inquiry, listing.target, place, query, asksForHtml(request.headers))
-    return responseFor(page, ['accept'], parts, adapter)
+    return responseFor(page, [...new Set([...inquiry.vary, 'accept'])], parts, adapter)
   }
   const entries = await read(inquiry, listing.target, listing.root, place, list.extendedFolderInfo)
-  return responseFor(renderListing(entries, list, query.format), [], parts, adapter)
+  return responseFor(renderListing(entries, list, query.format), inquiry.vary, parts, adapter)
 }
 
 function placeOf(path: string, asked: string | undefined, urlPath: string, prefix: string): Place {
@@ -50,7 +50,7 @@ function placeOf(path: string, asked: string | undefined, urlPath: string, prefi
 /** The page's own headers win over those of the `headers` option. */
 async function responseFor(
   { body, headers }: Page,
-  vary: string[],
+  vary: readonly string[],
   { settings, codings, warn }: Describing,
   { request, head, encoders, callbackArgs, hasTrailer }: Adapter,
 ): Promise<Response> {

@@ -37,8 +37,8 @@ export async function resolve(inquiry: Inquiry): Promise<Outcome | undefined> {
   if (guard) return follow(inquiry, guard, true)
   const mayMove = options.cleanUrls && target.url && target === asked && !choice?.hash
   const outcome =
-    (mayMove && (await toPageUrl(inquiry, choice?.found))) ||
-    (choice && offer(inquiry, target, choice))
+    choice &&
+    ((mayMove && (await toPageUrl(inquiry, choice.found))) || offer(inquiry, target, choice))
   return rule ? ((await outcome) ?? follow(inquiry, rule, true)) : outcome
 }
 
@@ -90,6 +90,10 @@ async function follow(
 ): Promise<Outcome | undefined> {
   const { adapter, target } = inquiry
   adapter.record.rule = rule
+  if (rule.kind === 'proxy') {
+    inquiry.isOfBackEnd = true
+    return undefined
+  }
   if (rule.kind === 'redirect') {
     const { status, isLocal, location } = rule
     const url = isLocal ? toLocalLocation(adapter.base + location) : location

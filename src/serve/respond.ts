@@ -6,7 +6,7 @@ import { errorPageFor } from '../pages/error-page.js'
 import { errors } from '../support/errors.js'
 import type { Adapter } from './adapter.js'
 import type { Description } from './describe.js'
-import type { Miss, Redirect } from './inquiry.js'
+import type { Inquiry, Miss, Redirect } from './inquiry.js'
 
 // Where an answer has none of these, one that is on the reply already would be untrue.
 const DECIDED_HEADERS = FILE_HEADERS.filter((name) => name !== 'accept-ranges')
@@ -77,22 +77,32 @@ function sliceOf({ body }: Description, { start, end }: Answer, isHead: boolean,
   return stream
 }
 
-export function sendRedirect({ status, location }: Redirect, adapter: Adapter): void {
+export function sendRedirect({ status, location, isDerived }: Redirect, inquiry: Inquiry): void {
+  const { adapter } = inquiry
+  const headers = { location, 'content-length': '0', ...varyOf(inquiry) }
+  // A browser keeps a 301 for good, and would loop once a deploy has turned it round.
+  if (isDerived) Object.assign(headers, revalidation(adapter.head.preset))
   adapter.head.dropFileHeaders(['cache-control'])
-  adapter.write({ status, headers: { location, 'content-length': '0' }, body: undefined })
+  adapter.write({ status, headers, body: undefined })
+}
+
+export function varyOf({ vary, adapter }: Inquiry): Headers {
+  return vary.length > 0 ? { vary: withVary(adapter.head.preset.vary, vary) } : {}
+}
+
+function revalidation(preset: Headers): Headers {
+  const app = textOf(preset['cache-control'])
+  const headers: Headers = { 'cache-control': cachePolicy({ app, isStandIn: true }).value }
+  for (const name in preset) if (isCdnPolicy(name)) headers[name] = 'no-store'
+  return headers
 }
 
 export function sendMiss(miss: Miss, errorPages: boolean, adapter: Adapter): Promise<void> | void {
   const { head, request } = adapter
   const mayGetPage = errorPages && !miss.handler
   const vary = mayGetPage ? [...new Set([...miss.vary, 'accept'])] : miss.vary
-  const headers: Headers = {}
+  const headers = miss.mayAppear ? revalidation(head.preset) : {}
   if (vary.length > 0) headers.vary = withVary(head.preset.vary, vary)
-  if (miss.mayAppear) {
-    const app = textOf(head.preset['cache-control'])
-    headers['cache-control'] = cachePolicy({ app, isStandIn: true }).value
-    for (const name in head.preset) if (isCdnPolicy(name)) headers[name] = 'no-store'
-  }
   const page = mayGetPage && errorPageFor(request.headers, 404)
   if (!page) return adapter.passOn(headers, miss.handler)
   head.dropFileHeaders(['cache-control'])

@@ -13,7 +13,7 @@ import { list } from './listing.js'
 import { load } from './load.js'
 import { PreparedAnswers } from './prepared.js'
 import { resolve } from './resolve.js'
-import { sendFile, sendMiss, sendRedirect } from './respond.js'
+import { sendFile, sendMiss, sendRedirect, varyOf } from './respond.js'
 
 /** Tells what a request asks for. It is a function so that what it throws is answered too. */
 export type TargetIn = (docroot: Docroot) => Target
@@ -39,8 +39,8 @@ export function createServe(site: Site): Serve {
       outcome = await fallBack(inquiry, outcome)
     }
     if (outcome.kind === 'listing') adapter.write(await list(parts, outcome, inquiry))
-    else if (outcome.kind === 'redirect') sendRedirect(outcome, adapter)
-    else if (outcome.kind === 'refusal') adapter.fail(outcome.error)
+    else if (outcome.kind === 'redirect') sendRedirect(outcome, inquiry)
+    else if (outcome.kind === 'refusal') adapter.fail(outcome.error, varyOf(inquiry))
     else if (outcome.kind === 'miss') await sendMiss(outcome, settings.errorPages, adapter)
   }
 
@@ -54,11 +54,12 @@ export function createServe(site: Site): Serve {
   }
 
   return async (targetIn, adapter) => {
+    let inquiry: Inquiry | undefined
     try {
       const docroot = settings.chooseRoot
         ? await docroots.of(adapter.callbackArgs[0])
         : docroots.fixed
-      const inquiry = new Inquiry(site, targetIn(docroot), adapter)
+      inquiry = new Inquiry(site, targetIn(docroot), adapter)
       const slot = prepared.slotFor(inquiry)
       const entry = slot && prepared.find(inquiry, slot)
       let description = entry && (await prepared.confirm(entry, inquiry, slot))
@@ -72,7 +73,7 @@ export function createServe(site: Site): Serve {
     } catch (thrown) {
       // An error, too, waits for the caller to return.
       await endOfTurn()
-      adapter.fail(toError(thrown))
+      adapter.fail(toError(thrown), inquiry && varyOf(inquiry))
     }
   }
 }

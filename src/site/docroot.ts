@@ -39,6 +39,7 @@ export type DocrootOptions = Pick<
   | 'template'
   | 'fingerprints'
   | 'hostFiles'
+  | 'configRules'
   | 'wildcard'
   | 'globIgnore'
   | 'subdirs'
@@ -111,7 +112,7 @@ export class Docroot {
     const direct = new Inspector({ stat: (root, path) => root.source.stat(path) }, options)
     const takeInventory = () => Inventory.take(roots, (root) => new Tree(root, direct, false))
     this.fingerprints = test ? new Fingerprints({ test, roots, takeInventory, warn }) : undefined
-    this.hostFiles = dialect ? new HostFiles(roots, dialect, warn) : undefined
+    this.hostFiles = dialect ? new HostFiles(roots, dialect, warn, options.configRules) : undefined
     this.#releases = releases
     this.#hash = hash
     if (!releases) return

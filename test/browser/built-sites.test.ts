@@ -1,9 +1,11 @@
 import assert from 'node:assert/strict'
+import { renameSync, rmSync } from 'node:fs'
+import { join } from 'node:path'
 import { test } from 'node:test'
 import helmet from '@fastify/helmet'
 import { json } from '../../src/index.js'
 import { launchChromium } from '../support/chromium.js'
-import { startApp } from '../support/site.js'
+import { makeSite, startApp } from '../support/site.js'
 import { buildViteApp, buildVitePressSite } from '../support/vite-app.js'
 
 /** Puts the tags of the recipes in the page before Vite reads it. */
@@ -89,6 +91,38 @@ test('real builds in Chromium', async (t) => {
     const page = await visit('/users/7', 'User 7')
     assert.deepEqual(answers, ['200 /users/7'])
     assert.deepEqual(await page.evaluate(() => window.settings), settings)
+  })
+
+  const pageOf = (heading) => `<h1 style="color: rgb(1, 2, 3)">${heading}</h1>`
+
+  await t.test('a page that moves out of its folder and back traps no visitor', async (t) => {
+    const root = makeSite(t, { 'guide/index.html': pageOf('Guide'), 'guide/a.png': '' })
+    const { visit } = await start(t, { root, cleanUrls: true })
+    assert.match((await visit('/guide', 'Guide')).url(), /\/guide\/$/)
+    renameSync(join(root, 'guide/index.html'), join(root, 'guide.html'))
+    assert.match((await visit('/guide', 'Guide')).url(), /\/guide$/)
+    assert.match((await visit('/guide/', 'Guide')).url(), /\/guide$/)
+    renameSync(join(root, 'guide.html'), join(root, 'guide/index.html'))
+    assert.match((await visit('/guide/', 'Guide')).url(), /\/guide\/$/)
+  })
+
+  await t.test('a service worker precaches a page by its file name', async (t) => {
+    const root = makeSite(t, {
+      'index.html': pageOf('Home'),
+      'help.html': pageOf('Help'),
+      'worker.js': `
+        oninstall = (event) => event.waitUntil(caches.open('a').then((cache) => cache.add('/help.html')))
+        onfetch = (event) => event.respondWith(caches.match('/help.html'))`,
+    })
+    const { visit } = await start(t, { root, cleanUrls: true })
+    assert.match((await visit('/help.html', 'Help')).url(), /\/help$/)
+    const home = await visit('/', 'Home')
+    await home.evaluate(async () => {
+      await navigator.serviceWorker.register('/worker.js')
+      await navigator.serviceWorker.ready
+    })
+    rmSync(join(root, 'help.html'))
+    await visit('/help.html', 'Help')
   })
 
   await t.test('a VitePress site', async (t) => {

@@ -4,7 +4,7 @@ import fc from 'fast-check'
 import Fastify from 'fastify'
 import depot from '../../src/index.js'
 import { fromMemory } from '../../src/sources/index.js'
-import { mounts, named } from '../support/mounts.js'
+import { mounts, NAVIGATION, named } from '../support/mounts.js'
 import { makeSite, startApp } from '../support/site.js'
 
 const FILES = named(`index.html about.html release-1.2.html guide/index.html guide/start.html
@@ -57,6 +57,107 @@ for (const { name, base, start } of mounts) {
         await site.policies({ '/guide/missing': 'no-cache' })
       })
     }
+
+    for (const [cleanUrls, expected] of [
+      [
+        { trailingSlash: true },
+        {
+          '/about/': '200 about.html',
+          '/blog/': '200 blog.html',
+          '/guide/': '200 guide/index.html',
+          '/both/': '200 both/index.html',
+          '/both.html': '200 both.html',
+          '/about?a=1': '301 /about/?a=1',
+          '/about.html': '301 /about/',
+          '/release-1.2': '301 /release-1.2/',
+          '/blog': '301 /blog/',
+          '/guide': '301 /guide/',
+          '/guide/index.html': '301 /guide/',
+          '/guide/index/': '301 /guide/',
+          '/index.html': '301 /',
+        },
+      ],
+      [
+        { trailingSlash: false },
+        {
+          '/about': '200 about.html',
+          '/guide': '200 guide/index.html',
+          '/both': '200 both/index.html',
+          '/both.html': '200 both.html',
+          '/about/': '301 /about',
+          '/guide/?a=1': '301 /guide?a=1',
+          '/guide/index.html': '301 /guide',
+          '/guide/index': '301 /guide',
+          '/index.html': '301 /',
+        },
+      ],
+      [
+        { redirect: false },
+        {
+          '/about': '200 about.html',
+          '/about.html': '200 about.html',
+          '/index.html': '200 index.html',
+          '/guide/index.html': '200 guide/index.html',
+          '/guide': '301 /guide/',
+          '/about/': '404',
+        },
+      ],
+      [
+        { redirect: false, trailingSlash: false },
+        { '/guide': '200 guide/index.html', '/guide/': '200 guide/index.html' },
+      ],
+      [
+        { redirect: false, trailingSlash: true },
+        { '/about': '200 about.html', '/about/': '200 about.html' },
+      ],
+    ]) {
+      test(`cleanUrls: ${JSON.stringify(cleanUrls)}`, async (t) => {
+        const site = await start(t, FILES, { cleanUrls })
+        await site.answers({
+          ...(base && { '': '301 /' }),
+          '/': '200 index.html',
+          '/app.js': '200 app.js',
+          '/app.js/': '404',
+          '/images': '404',
+          ...expected,
+        })
+      })
+    }
+
+    test('a redirect that follows from the layout is not kept, unlike that of a rule', async (t) => {
+      const redirects = [{ from: '/team', to: '/about' }]
+      const site = await start(t, FILES, { cleanUrls: true, maxAge: '1d', redirects })
+      await site.policies({
+        '/about.html': 'no-cache',
+        '/about/': 'no-cache',
+        '/guide': 'no-cache',
+        '/team': undefined,
+      })
+      const plain = await start(t, FILES, { redirect: true })
+      await plain.policies({ '/guide': 'no-cache' })
+    })
+
+    test('a request that is no navigation gets the page itself, with its headers', async (t) => {
+      const _headers = '/about\n  X-Frame-Options: DENY'
+      const site = await start(t, { ...FILES, _headers }, { preset: 'site' })
+      const fetching = { 'sec-fetch-mode': 'cors' }
+      for (const [path, file, url] of [
+        ['/about.html', 'about.html', '/about'],
+        ['/about/', 'about.html', '/about'],
+        ['/index.html', 'index.html', '/'],
+        ['/guide', 'guide/index.html', '/guide/'],
+      ]) {
+        for (const headers of [fetching, fetching, NAVIGATION, {}]) {
+          await site.answers(
+            { [path]: headers === fetching ? `200 ${file}` : `301 ${url}` },
+            headers,
+          )
+          assert.equal((await site.get(path, headers)).headers.vary, 'sec-fetch-mode')
+          assert.equal((await site.get(url, headers)).headers.vary, undefined)
+        }
+      }
+      assert.equal((await site.get('/about.html', fetching)).headers['x-frame-options'], 'DENY')
+    })
 
     test('allowedPath sees the real name of a page, and of a 404 page', async (t) => {
       const refused = ['/about.html', '/guide/index.html', '/guide/404.html']
@@ -194,4 +295,73 @@ describe('any layout', () => {
       ),
       { seed: 15, numRuns: 50 },
     ))
+
+  const styles = fc.record(
+    { trailingSlash: fc.boolean(), redirect: fc.boolean() },
+    { requiredKeys: [] },
+  )
+  const guards = fc.record({
+    by: fc.constantFrom('route', 'rule', 'allowedPath'),
+    url: fc.constantFrom(...SPELLINGS.slice(1)),
+  })
+
+  test('in any style, a redirect leads straight to its page, and a guard holds under every URL', async () => {
+    const seen = { redirects: 0, guarded: 0 }
+    async function answersOf(files, options, { by, url } = {}) {
+      const app = Fastify()
+      const stem = options.prefix.slice(0, -1)
+      if (by === 'route') app.get(stem + url, (_request, reply) => reply.code(401).send())
+      const hiding = by === 'rule' ? [{ from: url, to: '/none', status: 404, force: true }] : []
+      await app.register(depot, {
+        ...options,
+        root: fromMemory(Object.fromEntries(files.map((path) => [path, path]))),
+        redirects: [...hiding, ...options.redirects],
+        allowedPath: by === 'allowedPath' ? (path) => path !== url : undefined,
+      })
+      const answers = new Map()
+      for (const path of SPELLINGS) {
+        const get = (url, headers?) => app.inject({ url, headers })
+        const first = await get(stem + path)
+        const isMoved = first.statusCode === 301
+        const itself = isMoved ? await get(stem + path, { 'sec-fetch-mode': 'cors' }) : first
+        const isOwn = first.statusCode === 200 || files.includes(path)
+        answers.set(path, { isOwn, page: itself.statusCode === 200 && itself.body })
+        if (!isMoved) continue
+        seen.redirects++
+        const next = await get(first.headers.location)
+        assert.equal(next.statusCode, 200, `${path} → ${first.headers.location}`)
+        const page = path.replace(/(?:\/index)*(?:\.html|\/)*$/, '')
+        assert.ok(next.body.startsWith(page), `${path} led to ${next.body}`)
+        if (itself.statusCode === 200) assert.equal(next.body, itself.body, path)
+      }
+      await app.close()
+      return answers
+    }
+
+    const options = fc.record({
+      prefix: fc.constantFrom('/', '/p/'),
+      cleanUrls: styles,
+      wildcard: fc.boolean(),
+      redirects: fc.array(
+        rules.map((rule) => ({ ...rule, status: 302 })),
+        { maxLength: 2 },
+      ),
+    })
+    await fc.assert(
+      fc.asyncProperty(layouts, options, guards, async (files, options, guard) => {
+        // Fastify refuses a second route for a file's URL.
+        if (guard.by === 'route') options = { ...options, wildcard: true }
+        const { isOwn, page } = (await answersOf(files, options)).get(guard.url)
+        if (!isOwn || !page) return
+        const answers = [...(await answersOf(files, options, guard)).values()]
+        seen.guarded++
+        assert.ok(
+          answers.every((each) => each.page !== page),
+          `${page} is still served`,
+        )
+      }),
+      { seed: 23, numRuns: 40, endOnFailure: true },
+    )
+    assert.ok(seen.redirects > 100 && seen.guarded > 5, JSON.stringify(seen))
+  })
 })

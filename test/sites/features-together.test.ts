@@ -32,6 +32,16 @@ test("a Vary in _headers is added to the app's", async (t) => {
   assert.equal((await get('/a')).headers.vary, 'Accept-Language, origin')
 })
 
+test('an empty sidecar is passed over', async (t) => {
+  const empty = { 'a.js.gz': '', 'a.js.br': '', 'a.js.zst': '', 'b.js.br': '', 'c.js.gz': '' }
+  const root = makeSite(t, { 'a.js': 'a', 'b.js': 'b', 'b.js.gz': gzipSync('b'), ...empty })
+  const { get } = await startApp(t, { root, preCompressed: true })
+  const any = { 'accept-encoding': 'br, zstd, gzip' }
+  assert.equal(String((await get('/a.js', any)).body), 'a')
+  assert.equal(String(gunzipSync((await get('/b.js', any)).body)), 'b')
+  assert.equal((await get('/c.js', any)).status, 404)
+})
+
 test('a kept file is refused to whoever may not have one of the roots', async (t) => {
   const [open, closed] = [makeSite(t), makeSite(t, { 'admin.js': 'secret' })]
   const allowedPath = (_path, root, request) => root !== closed || 'key' in request.headers

@@ -2,10 +2,9 @@ import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import fc from 'fast-check'
 import { MAX_HOST_FILE_BYTES } from '../../src/http/host-files/lines.js'
-import { parseHeaders } from '../../src/http/host-files/parse-headers.js'
 import { parseRedirects } from '../../src/http/host-files/parse-redirects.js'
 import { MAX_REDIRECTS, RedirectTable } from '../../src/http/redirects/redirect-table.js'
-import { ask, ruleUrl } from '../support/rule-outcome.js'
+import { ask, headerTableOf, ruleUrl } from '../support/rule-outcome.js'
 
 function redirectsOf(file, dialect = 'netlify') {
   const { rules, problems } = parseRedirects(Buffer.from(file), dialect)
@@ -13,7 +12,7 @@ function redirectsOf(file, dialect = 'netlify') {
 }
 
 function headersOf(file, dialect = 'netlify') {
-  const { table, problems } = parseHeaders(Buffer.from(file), dialect)
+  const { table, problems } = headerTableOf(file, dialect)
   const get = (path) => {
     const changes = table.find(ruleUrl(path))
     const removed = [...(changes?.remove ?? [])].map((name) => [name, null])
@@ -157,7 +156,7 @@ test('a match tells its line, and a table how many rules it loaded and skipped',
   const redirects = new RedirectTable(rules, skipped)
   assert.deepEqual([redirects.loaded, redirects.skipped], [1, 151])
   assert.equal(redirects.find(ruleUrl('/a')).source, '_redirects:153')
-  const { table } = parseHeaders(Buffer.from('/empty\n/*\n X-A: 1\n wrong'), 'netlify')
+  const { table } = headerTableOf('/empty\n/*\n X-A: 1\n wrong', 'netlify')
   assert.deepEqual([table.loaded, table.skipped], [1, 1])
   assert.equal(table.find(ruleUrl('/a')).sources.get('x-a'), '_headers:2')
 })

@@ -8,10 +8,9 @@ import { parseAllHeaders } from '@netlify/headers-parser'
 import { parseAllRedirects } from '@netlify/redirect-parser'
 import redirector from 'netlify-redirector'
 import { require as requireTypeScript } from 'tsx/cjs/api'
-import { parseHeaders } from '../../src/http/host-files/parse-headers.js'
 import { parseRedirects } from '../../src/http/host-files/parse-redirects.js'
 import { RedirectTable } from '../../src/http/redirects/redirect-table.js'
-import { ask, outcomeOf, ruleUrl } from '../support/rule-outcome.js'
+import { ask, headerTableOf, outcomeOf, ruleUrl } from '../support/rule-outcome.js'
 
 // Cloudflare publishes this package as TypeScript.
 const cloudflare = Object.assign(
@@ -122,7 +121,7 @@ X-Year: :year
   X-Empty:
   X-Deep: yes`
   const theirs = await parseAllHeaders({ headersFiles: [save(t, file)], minimal: false })
-  const { table, problems } = parseHeaders(Buffer.from(file), 'netlify')
+  const { table, problems } = headerTableOf(file, 'netlify')
   assert.deepEqual([problems.length, theirs.errors.length], [1, 1])
   // Their RegExp lets a whole-segment * swallow the slash before it, which their docs do not say.
   for (const path of PATHS.filter((path) => !/^\/1-2-3.html\/?$/.test(path))) {
@@ -193,7 +192,7 @@ https://old.test
   X-Test: three again
 /*.html`
   const headers = cloudflare.parseHeaders(file)
-  const { table } = parseHeaders(Buffer.from(file), 'cloudflare')
+  const { table } = headerTableOf(file, 'cloudflare')
   for (const path of [...PATHS, ...URLS]) {
     const expected = (await askCloudflare({ headers }, path)).headers.get('x-test')
     assert.equal(table.find(ruleUrl(path)).set.get('x-test') ?? null, expected, path)

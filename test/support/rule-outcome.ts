@@ -1,3 +1,5 @@
+import { HeaderTable } from '../../src/http/host-files/header-table.js'
+import { parseHeaders } from '../../src/http/host-files/parse-headers.js'
 import { originOf } from '../../src/http/redirects/rule-url.js'
 
 /** A match of a redirect table in one line, much as a `_redirects` file would put it. */
@@ -13,6 +15,11 @@ export function ruleUrl(url, more = {}) {
     /^(?:(https?):\/\/([^/]*))?([^?]*)(.*)$/s.exec(url)
   const origin = () => originOf({ protocol, host })
   return { base: '', path, query, origin, claimsHttps: () => false, ...more }
+}
+
+export function headerTableOf(file, dialect) {
+  const { rules, problems, skipped } = parseHeaders(Buffer.from(file), dialect)
+  return { table: new HeaderTable(rules, dialect, skipped), problems }
 }
 
 /** What a redirect table says about a URL as a browser sends it. */

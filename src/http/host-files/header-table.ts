@@ -2,7 +2,6 @@ import { capture } from '../redirects/capture.js'
 import type { Dialect, Pattern } from '../redirects/pattern.js'
 import { PatternIndex } from '../redirects/pattern-index.js'
 import { decode, encodeValue } from '../redirects/percent.js'
-import { onNoHost } from '../redirects/redirect-table.js'
 import type { RuleUrl } from '../redirects/rule-url.js'
 import { fill, type Template } from '../redirects/template.js'
 
@@ -51,11 +50,6 @@ export class HeaderTable {
       applyBlock(changes, block, values)
     }
     return changes
-  }
-
-  /** `find`, for a decoded path on no known host. */
-  match(path: string): HeaderChanges | undefined {
-    return this.find(onNoHost(path))
   }
 }
 

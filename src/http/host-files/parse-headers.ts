@@ -1,7 +1,7 @@
 import { type Dialect, inLowerCase, toPattern } from '../redirects/pattern.js'
 import { toTemplate } from '../redirects/template.js'
 import { readHeaderLine } from './header-line.js'
-import { type HeaderBlock, HeaderTable } from './header-table.js'
+import type { HeaderBlock } from './header-table.js'
 import { type Parsed, readLines, TooManyRules } from './lines.js'
 
 const MAX_BLOCKS = 50_000
@@ -10,10 +10,7 @@ const PATH_OR_URL = /^(?:\/|[a-z]+:\/\/|[\w.-]+:\d+\/)/i
 const HEADER = /^(?:!|[\w-]+\s*:)/
 
 /** Reads a `_headers` file. It never throws: a wrong line is skipped and reported. */
-export function parseHeaders(
-  bytes: Buffer,
-  dialect: Dialect,
-): Parsed<HeaderBlock> & { table: HeaderTable } {
+export function parseHeaders(bytes: Buffer, dialect: Dialect): Parsed<HeaderBlock> {
   const blocks: HeaderBlock[] = []
   let block: HeaderBlock | undefined
   let pathIndent = Number.POSITIVE_INFINITY
@@ -34,7 +31,7 @@ export function parseHeaders(
     if (value === undefined) block.remove.push(name)
     else block.set.push([name, toTemplate(value, dialect === 'netlify' ? [] : block.pattern.names)])
   })
-  return { rules: blocks, ...report, table: new HeaderTable(blocks, dialect, report.skipped) }
+  return { rules: blocks, ...report }
 }
 
 export function toBlock(path: string, dialect: Dialect, source: string): HeaderBlock {

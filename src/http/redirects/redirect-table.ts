@@ -2,14 +2,14 @@ import { capture } from './capture.js'
 import { PatternIndex } from './pattern-index.js'
 import { decode, encodeRawQuery } from './percent.js'
 import type { Redirect, SkippedProxy } from './redirect.js'
-import type { RuleUrl } from './rule-url.js'
+import { type RuleUrl, spelledAsIn } from './rule-url.js'
 import { fillTarget } from './target.js'
 
 export const MAX_REDIRECTS = 50_000
 
 export type Rule = Redirect | SkippedProxy
 
-export type RuleMatch = Pick<Redirect, 'force' | 'source'> &
+export type Match = Pick<Redirect, 'force' | 'source'> &
   (
     | {
         kind: 'redirect'
@@ -29,8 +29,6 @@ export type RuleMatch = Pick<Redirect, 'force' | 'source'> &
     | { kind: 'proxy' }
   )
 
-export type Match = Exclude<RuleMatch, { kind: 'proxy' }>
-
 export class RedirectTable {
   /** How many rules apply, and how many were wrong or unsupported. */
   readonly loaded: number
@@ -47,9 +45,9 @@ export class RedirectTable {
    * What the first matching rule says. As on Netlify, that rule alone decides: if it is not forced
    * and a file exists, the file is served even though a forced rule follows.
    */
-  find(url: RuleUrl): RuleMatch | undefined {
+  find(url: RuleUrl): Match | undefined {
     const path = decode(url.path)
-    let proxy: RuleMatch | undefined
+    let proxy: Match | undefined
     for (const rule of this.#index.candidates(path)) {
       const values = capture(rule.pattern, path, url)
       if (!values) continue
@@ -63,27 +61,16 @@ export class RedirectTable {
     }
     return proxy
   }
-
-  /** `find`, for a decoded path on no known host. */
-  match(path: string, query: string): Match | undefined {
-    const match = this.find({ ...onNoHost(path), query })
-    return match?.kind === 'proxy' ? undefined : match
-  }
 }
 
+/** A decoded path, for checks that have no request. */
 export function onNoHost(path: string): RuleUrl {
   const origin = () => ({ scheme: 'http', host: '' })
-  return {
-    base: '',
-    path: path.replaceAll('%', '%25'),
-    query: '',
-    origin,
-    claimsHttps: () => false,
-  }
+  return { base: '', path: spelledAsIn('', path), query: '', origin, claimsHttps: () => false }
 }
 
-function hidesFile({ force, status }: Match): boolean {
-  return force && status !== 200
+function hidesFile(match: Match): boolean {
+  return match.force && match.kind !== 'proxy' && match.status !== 200
 }
 
 function apply(rule: Redirect, values: string[], url: RuleUrl): Match | undefined {

@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http'
+import { unescape as decodeLeniently } from 'node:querystring'
 
 /** The headers in which a proxy tells how its client came. */
 export const SCHEME_HEADERS = ['x-forwarded-proto', 'forwarded']
@@ -20,6 +21,16 @@ export interface RuleUrl {
   origin(): Origin
   /** Whether anyone, trusted or not, says that the client came by HTTPS. */
   claimsHttps(): boolean
+}
+
+/** A decoded path with the escapes that it has at the end of a request's URL path, if it is there. */
+export function spelledAsIn(urlPath: string, path: string): string {
+  if (urlPath.includes('%')) {
+    const slashes = [...urlPath.matchAll(/\/|%2f/gi)]
+    const tail = urlPath.slice(slashes.at(1 - path.split('/').length)?.index)
+    if (tail.startsWith('/') && decodeLeniently(tail) === path) return tail
+  }
+  return path.replaceAll('%', '%25')
 }
 
 export function originOf({ protocol, host }: { protocol?: string; host: string }): Origin {
