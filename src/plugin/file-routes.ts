@@ -87,6 +87,16 @@ export async function addFileRoutes(fastify: FastifyInstance, mount: Mount): Pro
   }
 }
 
+/** For a mount with no wildcard route. Replicas with other settings name the script by other hashes. */
+export function addEnvRoute(fastify: FastifyInstance, mount: Mount): void {
+  const add = routeAdder(fastify, mount)
+  add({
+    url: `${stemOf(mount.site.settings.prefix)}/depot-env.:depotHash(^[0-9a-f]{16}).js`,
+    pathOf: ({ params }) => `/depot-env.${(params as Params).depotHash}.js`,
+    isRoutedHere: () => true,
+  })
+}
+
 async function findPaths(site: Site): Promise<Set<string>> {
   const { send, redirect, prefixAvoidTrailingSlash } = site.settings
   const isIgnored = ignoreTest(site.settings)

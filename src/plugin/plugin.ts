@@ -9,7 +9,7 @@ import { type FileSystem, fileSystemKey } from '../sources/disk/file-system.js'
 import { emitProcessWarning, type Warn } from '../support/warnings.js'
 import { joinDepot } from './depot.js'
 import { Downloads } from './downloads.js'
-import { addFileRoutes } from './file-routes.js'
+import { addEnvRoute, addFileRoutes } from './file-routes.js'
 import { applyHeaders, withdrawFile } from './hooks.js'
 import { addReplyMethods } from './reply-methods.js'
 import { stemOf } from './routing.js'
@@ -44,6 +44,7 @@ async function register(fastify: FastifyInstance, given: Options): Promise<void>
   if (settings.decorateReply) addReplyMethods(fastify, mount)
   if (settings.serve && settings.wildcard) addWildcardRoutes(fastify, mount)
   else if (settings.serve) await addFileRoutes(fastify, mount)
+  if (settings.env && !(settings.serve && settings.wildcard)) addEnvRoute(fastify, mount)
   fastify.register(standInForStatic)
   const paramsAt = (url: string) => fastify.findRoute({ method: 'GET', url })?.params
   if (settings.spa) fastify.addHook('onReady', () => warnOfShell(site, mount.stem, paramsAt))

@@ -1,3 +1,4 @@
+import { envHashIn } from '../pipeline/env-script.js'
 import type { Docroot } from '../site/docroot.js'
 import type { Site } from '../site/site.js'
 import { endOfTurn } from '../support/clock.js'
@@ -7,6 +8,7 @@ import type { Adapter } from './adapter.js'
 import { Codings } from './coding.js'
 import { withDictionaries } from './deltas.js'
 import { type Description, describe } from './describe.js'
+import { resolveEnvScript } from './env-script.js'
 import { fallBack } from './fallbacks.js'
 import { Inquiry, type Target } from './inquiry.js'
 import { list } from './listing.js'
@@ -21,7 +23,7 @@ export type Serve = (targetIn: TargetIn, adapter: Adapter) => Promise<void>
 
 /** A request's whole way, from its target to its reply. The promise never rejects. */
 export function createServe(site: Site): Serve {
-  const { settings, docroots, deltas, tally } = site
+  const { settings, docroots, deltas, tally, envScript } = site
   const parts = { ...site, codings: new Codings(settings.compress) }
   const prepared = new PreparedAnswers(parts)
   const sharesDeltas = settings.releases?.sharesDeltas === true
@@ -29,7 +31,9 @@ export function createServe(site: Site): Serve {
   /** Resolves, loads and describes a file. What comes to anything else is answered here. */
   async function plainWay(inquiry: Inquiry): Promise<Description | undefined> {
     const { adapter } = inquiry
-    let outcome = (await resolve(inquiry)) ?? (await fallBack(inquiry))
+    const hash = envScript && envHashIn(inquiry.asked.path)
+    const resolving = hash ? resolveEnvScript(inquiry, envScript, hash) : resolve(inquiry)
+    let outcome = (await resolving) ?? (await fallBack(inquiry))
     // Every answer waits for its caller to return, who may yet send something else.
     inquiry.turn ??= await inquiry.turns.join()
     while (outcome.kind === 'file') {

@@ -12,7 +12,7 @@ import { Inspector } from '../lookup/inspector.js'
 import { Sidecars } from '../lookup/sidecars.js'
 import { Turns } from '../lookup/turns.js'
 import type { Settings } from '../options/settings.js'
-import { EnvScript } from '../pipeline/env-script.js'
+import { createEnvScript, type EnvScript } from '../pipeline/env-script.js'
 import { loadEsbuild } from '../pipeline/esbuild.js'
 import { Maker } from '../pipeline/maker.js'
 import { Minifier } from '../pipeline/minifier.js'
@@ -54,7 +54,7 @@ export class Site {
     const { cache: bounds, symlinks } = settings
     this.settings = settings
     this.warn = warn
-    this.envScript = settings.env && new EnvScript(settings.env)
+    this.envScript = settings.env && createEnvScript(settings.env)
     this.freshness = new Freshness(bounds, warn)
     this.cache = new AssetCache(bounds, cancelJobsOf)
     this.#productCache = bounds.enabled
