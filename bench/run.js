@@ -7,9 +7,11 @@ import { parseArgs } from 'node:util'
 import { positiveInteger, positiveNumber } from './support/numbers.js'
 import { requireProgram } from './support/process.js'
 import { describeSetup } from './support/report.js'
+import { caddyVersion } from './throughput/caddy.js'
 import { baselineEntry } from './throughput/launch.js'
 import { measureLoad } from './throughput/measure.js'
 import { nginxVersion } from './throughput/nginx.js'
+import { measureRealApp, realApps } from './throughput/real-apps.js'
 import { describeResults, describeSummary } from './throughput/report.js'
 import { NGINX, OF_BASELINE, STATIC, SUBJECT } from './throughput/servers.js'
 import { measureStartUp, startUp } from './throughput/start-up.js'
@@ -26,6 +28,7 @@ const { values: flags } = parseArgs({
     workloads: { type: 'string', default: '' },
     servers: { type: 'string', default: '' },
     baseline: { type: 'string' },
+    builds: { type: 'string' },
   },
 })
 const rounds = positiveInteger(flags, 'rounds')
@@ -47,7 +50,7 @@ function withChosenServers(workload) {
   }
 }
 
-const all = [...workloads, startUp]
+const all = [...workloads, startUp, ...realApps]
 const chosen = all.filter(({ name }) => new RegExp(flags.workloads).test(name))
 if (chosen.length === 0) {
   throw new Error(`--workloads matches none of ${all.map(({ name }) => name).join(', ')}`)
@@ -64,9 +67,14 @@ try {
   const context = { root, scratch, files: await writeSite(root), baseline, rounds, seconds }
   await sleep(AGEING_MS)
   const measured = []
+  const ofRealApps = []
   for (const workload of chosen) {
     const measure = workload === startUp ? measureStartUp : measureLoad
     try {
+      if (realApps.includes(workload)) {
+        ofRealApps.push(await measureRealApp(workload, { ...context, builds: flags.builds }))
+        continue
+      }
       const narrowed = withChosenServers(workload)
       measured.push({ workload: narrowed, results: await measure(narrowed, context) })
     } catch (error) {
@@ -75,10 +83,16 @@ try {
       process.exitCode = 1
     }
   }
-  const setup = describeSetup({ rounds, seconds }, PACKAGES, nginxVersion && [nginxVersion])
-  const summary = ['## Comparisons', describeSummary(measured)]
+  const setup = describeSetup(
+    { rounds, seconds },
+    PACKAGES,
+    [nginxVersion, caddyVersion].filter(Boolean),
+  )
+  const summary = measured.length > 0 ? ['## Comparisons', describeSummary(measured)] : []
   console.log(
-    [setup, ...summary, '## Each workload', ...measured.map(describeResults)].join('\n\n'),
+    [setup, ...summary, '## Each workload', ...ofRealApps, ...measured.map(describeResults)].join(
+      '\n\n',
+    ),
   )
 } finally {
   await rm(scratch, { recursive: true })

@@ -1,7 +1,10 @@
 import { spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
 import { existsSync, readdirSync, readFileSync } from 'node:fs'
+import { createServer } from 'node:net'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { fileURLToPath } from 'node:url'
+import { download, HOST } from './http.js'
 
 /** The cores this process may use: in a container they need not start at 0. */
 function allowedCores() {
@@ -51,6 +54,32 @@ export async function startServer(script, settings, core) {
       child.send('status', () => {})
       return nextMessage()
     },
+    async stop() {
+      child.kill()
+      await exited
+    },
+  }
+}
+
+export async function freePort() {
+  const probe = createServer().listen(0, HOST)
+  await once(probe, 'listening')
+  const { port } = probe.address()
+  await once(probe.close(), 'close')
+  return port
+}
+
+/** Runs a server that is not ours, and resolves once it answers on its port. */
+export async function startProgram(command, args, { port, core, env }) {
+  const child = spawn(...pinned(core, command, args), { stdio: ['ignore', 2, 2], env })
+  const exited = once(child, 'exit')
+  while (!(await download({ port, path: '/' }).catch(() => false))) {
+    if (child.exitCode !== null) throw new Error(`${command} did not start`)
+    await sleep(50)
+  }
+  return {
+    port,
+    pid: child.pid,
     async stop() {
       child.kill()
       await exited
