@@ -11,7 +11,12 @@ import fastifyCompress from '@fastify/compress'
 import compression from 'compression'
 import Fastify from 'fastify'
 import * as forExpress from '../../src/middleware/workarounds/compression.js'
-import { isStillInHooks, watchSends, withSetHeader } from '../../src/plugin/workarounds/fastify.js'
+import {
+  hasTrailer,
+  isStillInHooks,
+  watchSends,
+  withSetHeader,
+} from '../../src/plugin/workarounds/fastify.js'
 import * as forFastify from '../../src/plugin/workarounds/fastify-compress.js'
 import {
   spareFromIdleSweep,
@@ -111,6 +116,15 @@ describe('Fastify', () => {
     })
     await ask(app)
     assert.deepEqual(result, [false, false])
+  })
+
+  test('hasTrailer tells of a trailer whatever its name', async () => {
+    const app = Fastify()
+    app.get('/', async (_request, reply) => {
+      const before = hasTrailer(reply)
+      return `${before} ${hasTrailer(reply.trailer('x-any', async () => '1'))}`
+    })
+    assert.equal((await ask(app)).text, 'false true')
   })
 
   test('a reply has no setHeader, and withSetHeader gives one to that reply alone', async () => {

@@ -15,6 +15,7 @@ import { clientOf } from './client.js'
  * - `guard(request, response)` is the app's code that runs first on each request;
  * - `compression` puts the app's own compression `'before'` or `'after'` ours;
  * - `before(app)` and `after(app)` get the Fastify or Express app around our registration;
+ * - `plugin` is registered in the place of ours;
  * - `agent` carries the requests, each of which otherwise opens a connection;
  * - `http` holds options of Node's server, `fastify` those of Fastify; `http2` drops Express.
  */
@@ -58,7 +59,7 @@ async function startPlugin(t, options, setup = {}) {
   if (guard) app.addHook('onRequest', async (request, reply) => void guard(request, reply))
   await before?.(app)
   if (setup.compression === 'before') await app.register(compress)
-  await app.register(depot, options)
+  await app.register(setup.plugin ?? depot, options)
   if (setup.compression === 'after') await app.register(compress)
   await after?.(app)
   app.get('/ping', (_request, reply) => reply.send('pong'))

@@ -1,10 +1,10 @@
 // Set-ups and requests are drawn as plain names, so that a counterexample reads as a recipe.
 import fc from 'fast-check'
-import { entryPoints } from '../entry-points.js'
+import { entryPoints, fastifyEntryPoints } from '../entry-points.js'
 import { handlerWrappers } from '../handler-wrappers.js'
 import { FILES } from './files.js'
 import { CONDITIONS, RANGES } from './requests.js'
-import { OPTIONS } from './set-up.js'
+import { ERROR_HANDLERS, FAILURES, NOT_FOUND_HANDLERS, OPTIONS, PEER_OPTIONS } from './set-up.js'
 
 const keyOf = (table: object) => fc.constantFrom(...Object.keys(table))
 
@@ -28,6 +28,25 @@ export const setUps = fc.record({
   compression: fc.constantFrom('absent', 'before', 'after'),
   assignsRequestHeaders: fc.boolean(),
 })
+
+/** Set-ups that @fastify/static can be put in too. */
+export const peerSetUps = fc
+  .record({
+    entryPoint: fc.constantFrom(...fastifyEntryPoints.map(({ name }) => name)),
+    options: fc.subarray(PEER_OPTIONS, { maxLength: 1 }),
+    hooks: fc.array(hook, { maxLength: 3 }),
+    failure: keyOf(FAILURES),
+    errorHandler: seldom(keyOf(ERROR_HANDLERS)),
+    notFound: seldom(keyOf(NOT_FOUND_HANDLERS)),
+  })
+  .filter(({ hooks, failure, notFound }) => {
+    // Fastify itself ends the process if an onSend hook fails on the answer to a non-error.
+    const failing = hooks.filter(({ fails }) => fails)
+    const failsAgain = failing.length > 1 || failing[0]?.fails === 'always' || notFound === 'fails'
+    return (
+      failure.includes('error') || !failsAgain || !failing.some(({ stage }) => stage === 'onSend')
+    )
+  })
 
 const request = fc.record({
   method: seldom(fc.constant('HEAD')).map((method) => method ?? 'GET'),

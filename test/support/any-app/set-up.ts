@@ -16,22 +16,45 @@ export const OPTIONS = {
   'an async beforeSend': () => ({ beforeSend: async () => {} }),
   'an async allowedPath': () => ({ allowedPath: async () => true }),
   "the app's ETag": () => ({ setHeaders: (response) => setHeader(response, 'ETag', '"v1"') }),
-  'a setHeaders that throws': (failure) => ({ setHeaders: () => raise(failure()) }),
+  'a setHeaders': () => ({ setHeaders: (response) => setHeader(response, 'X-File', '1') }),
+  'a setHeaders that throws': (failure) => ({ setHeaders: (response) => raise(failure(response)) }),
 }
 
-/** Each makes a hook that ends with the error, if any, that `outcome(request)` gives. */
+/** The options that @fastify/static has too. */
+export const PEER_OPTIONS = ['sidecars', 'immutable', 'a setHeaders']
+
+/** How the app's code fails. Each gets the reply, and gives what is thrown. */
+export const FAILURES = {
+  'an error': () => new Error('The app failed'),
+  'a plain object': () => ({ statusCode: 429, message: 'Slow down' }),
+  'a string': () => 'No',
+  'a status and then an error': (reply) => reply.code(503) && new Error('Down'),
+}
+
+export const ERROR_HANDLERS = {
+  redirects: (_error, _request, reply) => reply.redirect('/oops'),
+  answers: (error, _request, reply) => reply.code(error.statusCode ?? 502).send('Oops'),
+  throws: async () => Promise.reject(Object.assign(new Error('Again'), { statusCode: 418 })),
+}
+
+export const NOT_FOUND_HANDLERS = {
+  'sends an error': () => (_request, reply) => reply.code(404).send(new Error('No page')),
+  fails: (failure) => async (_request, reply) => raise(failure(reply)),
+}
+
+/** Each makes a hook that ends with the error, if any, that `outcome(request, reply)` gives. */
 const HOOK_STYLES = {
   sync:
     (outcome) =>
     (request, ...rest) => {
-      raise(outcome(request))
+      raise(outcome(request, rest[0]))
       rest.at(-1)()
     },
-  async: (outcome) => async (request) => raise(outcome(request)),
+  async: (outcome) => async (request, reply) => raise(outcome(request, reply)),
   late:
     (outcome) =>
     (request, ...rest) => {
-      setImmediate(() => rest.at(-1)(outcome(request)))
+      setImmediate(() => rest.at(-1)(outcome(request, rest[0])))
     },
 }
 
@@ -44,11 +67,11 @@ function raise(error: Error | undefined): void {
 
 function makeHook({ stage, style, fails }, failure) {
   const failed = new WeakSet()
-  return HOOK_STYLES[style]((request) => {
+  return HOOK_STYLES[style]((request, reply) => {
     if (!fails || !DECIDING_STAGES.includes(stage) || request.url === '/ping') return undefined
     if (fails === 'once' && failed.has(request)) return undefined
     failed.add(request)
-    return failure()
+    return failure(reply)
   })
 }
 
@@ -67,13 +90,13 @@ function assignHeaders(request) {
 }
 
 /** `takeFailure()` tells whether the app's own code has failed since the last call. */
-export async function startSetUp(t, root: string, setUp) {
+export async function startSetUp(t, root: string, setUp, plugin?) {
   const entryPoint = entryPoints.find(({ name }) => name === setUp.entryPoint)
   const isExpress = entryPoint === middleware
   let hasFailed = false
-  const failure = () => {
+  const failure = (reply) => {
     hasFailed = true
-    return new Error('The app failed')
+    return FAILURES[setUp.failure ?? 'an error'](reply)
   }
   const addHooks = (app, position: string) => {
     const add = isExpress ? addExpressHook : addFastifyHook
@@ -84,10 +107,13 @@ export async function startSetUp(t, root: string, setUp) {
     ...setUp.options.map((name) => OPTIONS[name](failure)),
   )
   const app = await entryPoint.start(t, options, {
+    plugin,
     compression: setUp.compression,
     guard: setUp.assignsRequestHeaders ? assignHeaders : undefined,
     before(app) {
       if (setUp.wrapper && !isExpress) wrapHandlers(app, setUp.wrapper)
+      if (setUp.errorHandler) app.setErrorHandler(ERROR_HANDLERS[setUp.errorHandler])
+      if (setUp.notFound) app.setNotFoundHandler(NOT_FOUND_HANDLERS[setUp.notFound](failure))
       addHooks(app, 'before')
     },
     after: (app) => addHooks(app, 'after'),
