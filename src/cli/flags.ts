@@ -18,7 +18,13 @@ const table = {
     optionalValue: 'GLOB',
     about: 'Send files with a hash in their name as immutable',
   },
-  'clean-urls': { about: 'Serve pages without .html, under one URL each' },
+  'clean-urls': {
+    optionalValue: 'both',
+    about: 'Redirect each page to one URL, without .html; both does not',
+  },
+  'no-clean-urls': { about: 'Serve a page only under the name of its file' },
+  'trailing-slash': { about: "End every page's URL in a slash" },
+  'no-trailing-slash': { about: "End no page's URL in a slash, apart from the root's" },
   'host-files': {
     optionalValue: 'HOST',
     choices: ['netlify', 'cloudflare'],
@@ -68,7 +74,7 @@ const table = {
   redis: { value: 'URL', about: 'Share compressed files through Redis (needs ioredis)' },
   cert: { value: 'FILE', about: 'PEM certificate, for HTTPS with HTTP/2' },
   key: { value: 'FILE', about: 'PEM private key of the certificate' },
-  config: { value: 'FILE', about: 'Plugin options in a .json, .js, .mjs or .cjs file' },
+  config: { value: 'FILE', about: 'Plugin options in .json, .js, .mjs or .cjs, or a netlify.toml' },
   check: { about: 'Report on the build and its rules, and exit; 1 if they are broken' },
   explain: { value: 'URL', about: 'Print how the answer to URL comes about, and exit' },
   withdraw: { value: 'PATH', about: 'Remove a file or folder from the kept releases, and exit' },

@@ -1,4 +1,5 @@
 import assert from 'node:assert/strict'
+import { join } from 'node:path'
 import { describe, test } from 'node:test'
 import { assertRefused, linesOf, serve } from '../support/cli.js'
 import { FOREVER, NAVIGATION, named } from '../support/mounts.js'
@@ -22,17 +23,21 @@ const FEATURES = {
   page404: async (get) => String((await get('/missing.txt')).body) === '404.html',
   netlify: async (get) => (await get('/old')).status === 301,
   cloudflare: async (get) => (await get('/old')).status === 302,
-  lists: async (get) => (await get('/lib/')).status === 200,
+  lists: async (get) => String((await get('/lib/')).body).includes('"a.js"'),
 }
 
 describe('the command and built sites', { concurrency: 2 }, () => {
   for (const [args, files, expected, hint] of [
-    ['--preset spa', SITE, 'recognises shell netlify'],
+    ['--preset spa', SITE, 'recognises shell page404 netlify'],
     ['--preset site', SITE, 'recognises cleanUrls page404 netlify'],
-    ['--fingerprints --host-files cloudflare', SITE, 'recognises cloudflare lists'],
-    ['--fingerprints=lib/** --clean-urls --host-files', SITE, 'glob cleanUrls netlify lists'],
-    ['--quiet', APP, 'lists', /built app; --preset spa /],
-    ['--quiet', SITE, 'lists', /built site; --preset site /],
+    ['--fingerprints --host-files cloudflare', SITE, 'recognises page404 cloudflare lists'],
+    [
+      '--fingerprints=lib/** --clean-urls --host-files',
+      SITE,
+      'glob cleanUrls page404 netlify lists',
+    ],
+    ['--quiet', APP, 'page404 lists', /built app; --preset spa /],
+    ['--quiet', SITE, 'page404 lists', /built site; --preset site /],
     ['--quiet', named('index.html lib/a.js assets/user-settings.js'), 'lists'],
   ]) {
     test(`${args} gives: ${expected}${hint ? ', and a hint' : ''}`, async (t) => {
@@ -45,6 +50,99 @@ describe('the command and built sites', { concurrency: 2 }, () => {
       await cli.stop()
       assert.equal(linesOf(cli.stderr).length, hint ? 1 : 0, cli.stderr)
       if (hint) assert.match(cli.stderr, hint)
+    })
+  }
+
+  const PAGES = named(
+    'index.html about.html v1.2.html blog.html blog/a.html guide/index.html 404.html',
+  )
+  async function assertAnswers(cli, expected) {
+    const actual = {}
+    for (const path of Object.keys(expected)) {
+      const { status, headers, body } = await cli.get(path)
+      actual[path] = `${status} ${headers.location ?? body}`
+    }
+    assert.deepEqual(actual, expected)
+  }
+
+  const MISS = '404 404.html'
+  const BOTH = { '/about': '200 about.html', '/about.html': '200 about.html' }
+  for (const [args, expected, config] of [
+    ['--quiet', { ...BOTH, '/v1.2': '200 v1.2.html', '/guide': '301 /guide/', '/a': MISS }],
+    ['--spa', { ...BOTH, '/blog': '200 blog.html', '/a/b': '200 index.html', '/a.js': MISS }],
+    ['--preset spa', { ...BOTH, '/a/b': '200 index.html' }],
+    [
+      '--spa=about.html',
+      { '/a': '200 about.html', '/api/a': MISS },
+      { spa: { except: ['api/**'] } },
+    ],
+    ['--preset spa', { '/a': MISS }, { spa: true }],
+    ['--quiet', { ...BOTH, '/guide': '200 guide/index.html' }, { redirect: false }],
+    ['--trailing-slash', { '/about': '301 /about/', '/about/': '200 about.html' }],
+    ['--preset site --no-trailing-slash', { '/guide/': '301 /guide', '/about.html': '301 /about' }],
+    ['--preset site --clean-urls=both', BOTH],
+    ['--preset site --no-clean-urls', { '/about': MISS, '/about.html': '200 about.html' }],
+  ]) {
+    test(`pages with ${args} ${JSON.stringify(config ?? {})}`, async (t) => {
+      const cwd = makeSite(t, { ...PAGES, 'c.json': JSON.stringify(config ?? {}) })
+      await assertAnswers(
+        await serve(t, [...args.split(' '), '--config=c.json'], { cwd }),
+        expected,
+      )
+    })
+  }
+
+  test('netlify.toml names the folder, and its rules come after those of the two files', async (t) => {
+    const folder = makeSite(t, {
+      'netlify.toml': `\ufeff[build]
+        base = "/web"
+        publish = "out/"
+        [[redirects]]
+        from = "/old"
+        to = "/never"
+        [[redirects]]
+        from = "/api/*"
+        to = "https://api.test/:splat"
+        status = 200
+        [[redirects]]
+        from = "/*"
+        to = "/index.html"
+        status = 200
+        [[headers]]
+        for = "/*"
+        values = { X-A = "toml", X-B = "toml" }`.replaceAll('\n', '\r\n'),
+      'web/out/index.html': 'home',
+      'web/out/404.html': '404.html',
+      'web/out/_redirects': '/old /new',
+      'web/out/_headers': '/*\n  X-A: file\n  X-C: file',
+    })
+    const cli = await serve(t, ['--config', join(folder, 'netlify.toml')])
+    await assertAnswers(cli, { '/old': '301 /new', '/a/b': '200 home', '/api/a': MISS })
+    const { headers } = await cli.get('/')
+    assert.deepEqual([headers['x-a'], headers['x-b'], headers['x-c']], ['toml', 'toml', 'file'])
+    await cli.stop()
+    assert.match(cli.stderr, /netlify.toml:7: .*--proxy \/api=https:\/\/api.test\//)
+  })
+
+  test('without publish, the folder of netlify.toml is served, but not that file', async (t) => {
+    const toml = '[[redirects]]\nfrom = "/old"\nto = "/about"'
+    const folder = makeSite(t, { ...PAGES, 'netlify.toml': toml })
+    const cli = await serve(t, ['--config', join(folder, 'netlify.toml')])
+    await assertAnswers(cli, { ...BOTH, '/old': '301 /about', '/netlify.toml': MISS })
+    await cli.stop()
+    assert.match(cli.stderr, /has no publish/)
+  })
+
+  for (const [args, reason] of [
+    ['--trailing-slash --no-trailing-slash', /cannot be combined/],
+    ['--no-clean-urls --trailing-slash', /cannot be combined/],
+    ['--clean-urls=all', /takes only "both"/],
+    ['--config broken.toml', /broken.toml.*line 2, column \d+/],
+    ['--config netlify.toml --host-files cloudflare', /cannot be combined/],
+  ]) {
+    test(`${args} is refused`, (t) => {
+      const cwd = makeSite(t, { 'broken.toml': '[build]\npublish = dist', 'netlify.toml': '' })
+      return assertRefused(t, args.split(' '), reason, { cwd })
     })
   }
 

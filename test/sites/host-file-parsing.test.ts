@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import fc from 'fast-check'
+import { readNetlifyToml } from '../../src/cli/serve/netlify-toml.js'
 import { MAX_HOST_FILE_BYTES } from '../../src/http/host-files/lines.js'
 import { parseRedirects } from '../../src/http/host-files/parse-redirects.js'
 import { MAX_REDIRECTS, RedirectTable } from '../../src/http/redirects/redirect-table.js'
@@ -159,6 +160,36 @@ test('a match tells its line, and a table how many rules it loaded and skipped',
   const { table } = headerTableOf('/empty\n/*\n X-A: 1\n wrong', 'netlify')
   assert.deepEqual([table.loaded, table.skipped], [1, 1])
   assert.equal(table.find(ruleUrl('/a')).sources.get('x-a'), '_headers:2')
+})
+
+for (const [table, fields, cause] of [
+  ['redirects', 'from = "/a", to = "/b", conditions = { Role = ["admin"] }', /NOT protected/],
+  ['redirects', 'from = "/a", to = "/b", query = { id = ":id" }', /query condition "id"/],
+  ['redirects', 'from = "/a", to = "https://b.test", status = 200, signed = "KEY"', /signed/],
+  ['redirects', 'from = "/a", to = "/b", rate_limit = { window_limit = 5 }', /rate_limit/],
+  ['redirects', 'from = "/a", to = "/b", force = "false"', /true or false/],
+  ['redirects', 'from = "/a", to = "/b", status = 30.1', /must be a number/],
+  ['redirects', 'form = "/a", to = "/b"', /"from" is missing/],
+  ['headers', 'for = "/a", X-A = "1"', /"values" is missing/],
+  ['headers', 'for = "/a", values = { X-A = 1 }', /"X-A" must be text/],
+  ['headers', 'for = "/a", values = { Basic-Auth = "a:b" }', /NOT protected/],
+]) {
+  test(`netlify.toml: ${fields} is skipped with its line and cause`, async () => {
+    const { rules } = await readNetlifyToml(`\n${table} = [{ ${fields} }]`, 'netlify.toml')
+    const { problems, skipped } = rules[table]
+    assert.deepEqual([linesOf(problems), skipped], [[2], 1])
+    assert.match(problems[0].cause, cause)
+    assert.equal(new RedirectTable(rules.redirects.rules).loaded, 0)
+  })
+}
+
+test('netlify.toml: a header may have several lines, and a syntax error quotes none', async () => {
+  const file = '[[headers]]\r\nfor = "/*"\r\nvalues.X-A = """\r\n  a b;\r\n  c;\r\n"""'
+  const { rules } = await readNetlifyToml(file, 'netlify.toml')
+  assert.deepEqual(rules.headers.rules[0].set, [['x-a', ['a b; c;']]])
+  await assert.rejects(readNetlifyToml('a = 1\nkey = secret', 'netlify.toml'), ({ message }) => {
+    return message.startsWith('line 2, column 7') && !message.includes('secret')
+  })
 })
 
 test('a captured value stays one harmless item of a header', () => {

@@ -8,6 +8,8 @@ import { parseAllHeaders } from '@netlify/headers-parser'
 import { parseAllRedirects } from '@netlify/redirect-parser'
 import redirector from 'netlify-redirector'
 import { require as requireTypeScript } from 'tsx/cjs/api'
+import { readNetlifyToml } from '../../src/cli/serve/netlify-toml.js'
+import { HeaderTable } from '../../src/http/host-files/header-table.js'
 import { parseRedirects } from '../../src/http/host-files/parse-redirects.js'
 import { RedirectTable } from '../../src/http/redirects/redirect-table.js'
 import { ask, headerTableOf, outcomeOf, ruleUrl } from '../support/rule-outcome.js'
@@ -62,6 +64,30 @@ function askCloudflare(parsed, url) {
   })
 }
 
+async function assertSameRedirects(table, redirects) {
+  const engine = await redirector.parseJSON(JSON.stringify(redirects), {})
+  for (const url of [...PATHS, ...URLS]) {
+    const none = () => ''
+    const { origin, path } = ruleUrl(url)
+    const request = { ...origin(), path, query: '' }
+    const match = engine.match({ ...request, getHeader: none, getCookie: none })
+    const location = match?.status === 200 ? decodeURI(match.to) : match?.to
+    if (!namesNoFile(match?.status, location)) {
+      assert.equal(ask(table, url), outcomeOf(match && { ...match, location }), url)
+    }
+  }
+}
+
+function assertSameHeaders(table, headers, paths) {
+  for (const path of paths) {
+    const expected = headers
+      .filter(({ forRegExp }) => forRegExp.test(path))
+      .flatMap(({ values }) => Object.entries(values))
+      .map(([name, value]) => [name.toLowerCase(), value])
+    assert.deepEqual([...(table.find(ruleUrl(path))?.set ?? [])], expected, path)
+  }
+}
+
 test('redirects match as they do in Netlify’s parser and engine', async (t) => {
   const file = `# A comment
     https://old.test/*        https://site.test/:splat 301!
@@ -85,23 +111,12 @@ test('redirects match as they do in Netlify’s parser and engine', async (t) =>
     /relative         target
     /A/*              /404.html    404`
   const theirs = await parseAllRedirects({ redirectsFiles: [save(t, file)], minimal: false })
-  const engine = await redirector.parseJSON(JSON.stringify(theirs.redirects), {})
   const { rules, problems } = parseRedirects(Buffer.from(file), 'netlify')
   assert.deepEqual(
     problems.map(({ line }) => line),
     theirs.errors.map(({ message }) => Number(/line (\d+)/.exec(message)[1])),
   )
-  const table = new RedirectTable(rules)
-  for (const url of [...PATHS, ...URLS]) {
-    const none = () => ''
-    const { origin, path } = ruleUrl(url)
-    const request = { ...origin(), path, query: '' }
-    const match = engine.match({ ...request, getHeader: none, getCookie: none })
-    const location = match?.status === 200 ? decodeURI(match.to) : match?.to
-    if (!namesNoFile(match?.status, location)) {
-      assert.equal(ask(table, url), outcomeOf(match && { ...match, location }), url)
-    }
-  }
+  await assertSameRedirects(new RedirectTable(rules), theirs.redirects)
 })
 
 test('headers match as they do in Netlify’s parser', async (t) => {
@@ -124,13 +139,52 @@ X-Year: :year
   const { table, problems } = headerTableOf(file, 'netlify')
   assert.deepEqual([problems.length, theirs.errors.length], [1, 1])
   // Their RegExp lets a whole-segment * swallow the slash before it, which their docs do not say.
-  for (const path of PATHS.filter((path) => !/^\/1-2-3.html\/?$/.test(path))) {
-    const expected = theirs.headers
-      .filter(({ forRegExp }) => forRegExp.test(path))
-      .flatMap(({ values }) => Object.entries(values))
-      .map(([name, value]) => [name.toLowerCase(), value])
-    assert.deepEqual([...table.find(ruleUrl(path)).set], expected, path)
-  }
+  const paths = PATHS.filter((path) => !/^\/1-2-3.html\/?$/.test(path))
+  assertSameHeaders(table, theirs.headers, paths)
+})
+
+test('a netlify.toml means what it means to Netlify’s parsers and engine', async (t) => {
+  const file = `[build.environment]
+  NODE_VERSION = "22"
+[[redirects]]
+  from = "https://www.site.test/*"
+  to = "https://site.test/:splat"
+  force = true
+[[plugins]]
+  package = "ignored"
+[[ redirects ]] # With the fields' earlier names
+  origin = '/news/:year/*'
+  destination = '/blog/:splat?year=:year'
+  status = "302"
+  conditions = {}
+[[redirects]]
+  from = "/no-target"
+[[redirects]]
+  from = "/app/*"
+  status = 200
+[[context.preview.redirects]]
+  from = "/*"
+  to = "/ignored"
+[[headers]]
+  for = "/news/*"
+  [headers.values]
+    Link = ["</a>; rel=preload", " </b>; rel=preload"]
+    Cache-Control = """
+      max-age=0,
+      no-cache"""
+[[headers]]
+  values.X-Lost = "1"`
+  const netlifyConfigPath = save(t, file)
+  const { redirects, headers } = (await readNetlifyToml(file, 'netlify.toml')).rules
+  const theirs = await parseAllRedirects({ netlifyConfigPath, minimal: false })
+  const theirHeaders = await parseAllHeaders({ netlifyConfigPath, minimal: false })
+  assert.deepEqual([theirs.errors.length, theirHeaders.errors.length], [1, 1])
+  assert.deepEqual(
+    [...redirects.problems, ...headers.problems].map(({ line }) => line),
+    [14, 29],
+  )
+  await assertSameRedirects(new RedirectTable(redirects.rules), theirs.redirects)
+  assertSameHeaders(new HeaderTable(headers.rules, 'netlify'), theirHeaders.headers, PATHS)
 })
 
 test('redirects match as they do in Cloudflare’s parser and server', async () => {

@@ -22,7 +22,7 @@ export function assertUtf8(bytes: Buffer): void {
 }
 
 /** A file does not say which code page it is in, so one that is not Unicode is refused. */
-function decode(bytes: Buffer) {
+export function decode(bytes: Buffer) {
   const decoded = decodeText(bytes)
   if (decoded.form.encoding !== 'bytes') return decoded
   const lines = decoded.text.split(LINE_END)

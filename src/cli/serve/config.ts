@@ -1,9 +1,11 @@
 import { readFile } from 'node:fs/promises'
 import { extname, resolve } from 'node:path'
 import { pathToFileURL } from 'node:url'
+import { configRulesKey } from '../../options/built-sites.js'
 import { reasonOf } from '../reason.js'
-import { assertUtf8, parseJson } from './config-text.js'
+import { assertUtf8, decode, parseJson } from './config-text.js'
 import { refuseForeignConfig } from './foreign-config.js'
+import { readNetlifyToml } from './netlify-toml.js'
 
 export type Options = Record<string, unknown>
 
@@ -33,8 +35,12 @@ export async function loadConfig(file: string): Promise<Options> {
 async function read(file: string): Promise<unknown> {
   const extension = extname(file).toLowerCase()
   if (extension === '.json') return parseJson(await readFile(file))
+  if (extension === '.toml') {
+    const { root, rules } = await readNetlifyToml(decode(await readFile(file)).text, file)
+    return { root, hostFiles: 'netlify', list: false, [configRulesKey]: rules }
+  }
   if (!MODULE_EXTENSIONS.includes(extension)) {
-    throw new Error(`its name must end in .json, ${MODULE_EXTENSIONS.join(', ')}`)
+    throw new Error(`its name must end in .json, .toml, ${MODULE_EXTENSIONS.join(', ')}`)
   }
   assertUtf8(await readFile(file))
   const { setup, ...others }: Options = await import(pathToFileURL(file).href)

@@ -1,5 +1,6 @@
-import { dirname, resolve } from 'node:path'
+import { basename, dirname, resolve } from 'node:path'
 import type { FastifyInstance } from 'fastify'
+import { configRulesKey } from '../../options/built-sites.js'
 import type { FastifyDepotOptions } from '../../options/schema.js'
 import { stemOf } from '../../plugin/routing.js'
 import { fromS3 } from '../../sources/s3/index.js'
@@ -9,6 +10,7 @@ import { assertFolder } from '../folder.js'
 import { isGroup, loadConfig, type Options } from './config.js'
 import { withHeaderFlags } from './header-flags.js'
 import { likelyMistakes, refuseShellAsRoot } from './likely-mistakes.js'
+import { cleanUrlsOption, pageDefaults, spaOption } from './page-options.js'
 import { presetHintFor } from './preset-hint.js'
 
 /** The plugin's options, and the config's `setup`. */
@@ -29,6 +31,14 @@ export async function pluginOptions(
   const { folders, flags } = invocation
   const file = flags.config?.at(-1)
   const config = file === undefined ? {} : await loadConfig(file)
+  const isNetlify = file !== undefined && configRulesKey in config
+  if (isNetlify && flags['host-files']?.includes('cloudflare')) {
+    throw new Error(`--host-files cloudflare cannot be combined with ${basename(file)}`)
+  }
+  if (isNetlify && folders.length === 0 && config.root === undefined) {
+    warn(`${basename(file)} has no publish, so its own folder is served, as on Netlify`)
+    config.root = '.'
+  }
   const root =
     file === undefined || folders.length > 0 || config.root === undefined
       ? toRoots(folders.length > 0 ? folders : ['.'], '.')
@@ -49,9 +59,21 @@ export async function pluginOptions(
   return {
     ...DEFAULTS,
     list: chosen.spa || chosen.preset ? false : 'auto',
+    ...pageDefaults(chosen),
     ...chosen,
+    ...(isNetlify && netlifyOptions(config, resolve(file), root)),
     root: typeof first === 'function' ? first : root,
   } as CommandOptions
+}
+
+/** The file itself is not served, since it may hold the build's secrets. */
+function netlifyOptions(config: { [configRulesKey]?: unknown }, file: string, roots: unknown[]) {
+  const own = `/${basename(file)}`.toLowerCase()
+  const allowedPath = (path: string) => path.toLowerCase() !== own
+  return {
+    [configRulesKey]: config[configRulesKey],
+    ...(roots.includes(dirname(file)) && { allowedPath }),
+  }
 }
 
 function withoutUnset(options: Options): Options {
@@ -80,7 +102,7 @@ function fromFlags(flags: Flags, config: Options): Options {
     prefix: prefix && (stemOf(prefix) || '/'),
     preset: flags.preset?.at(-1),
     fingerprints: flags.fingerprints && (flags.fingerprints.length === 0 || flags.fingerprints),
-    cleanUrls: flags['clean-urls'] && true,
+    cleanUrls: cleanUrlsOption(flags, config.cleanUrls),
     hostFiles: flags['host-files'] && (flags['host-files'].at(-1) ?? 'netlify'),
     releases: flags.releases && { ...groupOf(config.releases), store: flags.releases.at(-1) },
     deltas: deltasOption(flags),
@@ -97,7 +119,7 @@ function fromFlags(flags: Flags, config: Options): Options {
     subdirs: flags['no-subdirs'] && false,
     list: flags['no-list'] && false,
     errorPages: flags['no-error-pages'] && false,
-    spa: flags.spa && (flags.spa.at(-1) ?? true),
+    spa: spaOption(flags, config.spa),
     notFound: flags['not-found']?.at(-1),
     headers: flags.header && withHeaderFlags(config.headers, flags.header),
   }
