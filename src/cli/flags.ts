@@ -51,6 +51,11 @@ const table = {
   bundle: { value: 'NAME=GLOB', about: 'Serve the matching files joined as NAME; repeatable' },
   template: { about: 'Fill in @{...} tags with the data from --config' },
   hash: { about: 'Serve files under names that hold their hash' },
+  env: { value: 'PREFIX', about: 'Give pages the variables PREFIX* as window.env; repeatable' },
+  'base-href': {
+    optionalValue: 'PATH',
+    about: "Set the shell's base URL to the prefix, or to PATH",
+  },
   hidden: { about: 'Serve and list names that start with a dot' },
   'no-subdirs': { about: 'Serve the top folder only' },
   'no-list': { about: 'Do not list folders' },

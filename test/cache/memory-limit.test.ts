@@ -1,8 +1,10 @@
 // Runs alone: it changes the memory limit that the process reports.
 import assert from 'node:assert/strict'
+import { readFileSync } from 'node:fs'
 import { test } from 'node:test'
+import { brotliCompressSync, constants } from 'node:zlib'
 import { fromMemory } from '../../src/sources/index.js'
-import { startApp } from '../support/site.js'
+import { startApp, until } from '../support/site.js'
 
 const MB = 1024 * 1024
 const limitTo = (t, bytes) => t.mock.method(process, 'constrainedMemory', () => bytes)
@@ -28,3 +30,21 @@ for (const [limit, maxSize, held, warning] of [
     assert.match(logs.map(({ msg }) => msg).join('\n'), warning ?? /^$/)
   })
 }
+
+test('a file whose best compression would not fit the limit gets a lower level', async (t) => {
+  const text = readFileSync(new URL('../../package-lock.json', import.meta.url)).subarray(0, 50_000)
+  const sizeAt = (level) =>
+    brotliCompressSync(text, { params: { [constants.BROTLI_PARAM_QUALITY]: level } }).length
+  for (const [limit, isBest] of [
+    [256 * MB, true],
+    [130 * MB, false],
+  ]) {
+    limitTo(t, limit)
+    const { app, get } = await startApp(t, { root: fromMemory({ 'a.json': text }) })
+    const size = async () => (await get('/a.json', { 'accept-encoding': 'br' })).body.length
+    const quick = await size()
+    await until(() => app.depot.stats().compressions === 2)
+    assert.ok((await size()) < quick)
+    assert.equal((await size()) < sizeAt(9), isBest)
+  }
+})

@@ -1,3 +1,4 @@
+import { existsSync } from 'node:fs'
 import { basename, dirname, resolve } from 'node:path'
 import type { FastifyInstance } from 'fastify'
 import { configRulesKey } from '../../options/built-sites.js'
@@ -28,6 +29,7 @@ export async function pluginOptions(
   warn: (message: string) => void,
 ): Promise<CommandOptions> {
   refuseShellAsRoot(invocation)
+  refuseBaseAsRoot(invocation)
   const { folders, flags } = invocation
   const file = flags.config?.at(-1)
   const config = file === undefined ? {} : await loadConfig(file)
@@ -76,6 +78,15 @@ function netlifyOptions(config: { [configRulesKey]?: unknown }, file: string, ro
   }
 }
 
+/** In `--base-href /app/` the path is a root, and a folder of that name must not be published. */
+function refuseBaseAsRoot({ folders }: Invocation): void {
+  const path = process.argv.find((_, index) => process.argv[index - 1] === '--base-href')
+  if (!path?.startsWith('/') || (folders.length === 1 && existsSync(`${path}/index.html`))) return
+  throw new Error(
+    `"${path}" is read as a folder to serve; did you mean --base-href=${path}? If it is one, write it first`,
+  )
+}
+
 function withoutUnset(options: Options): Options {
   return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined))
 }
@@ -115,6 +126,8 @@ function fromFlags(flags: Flags, config: Options): Options {
     bundles: flags.bundle && { ...groupOf(config.bundles), ...parseBundles(flags.bundle) },
     template: flags.template && switchedOn(config.template),
     hash: flags.hash && switchedOn(config.hash),
+    env: flags.env && { ...groupOf(config.env), ...variablesWith(flags.env) },
+    baseHref: flags['base-href'] && (flags['base-href'].at(-1) ?? true),
     dotfiles: flags.hidden && 'allow',
     subdirs: flags['no-subdirs'] && false,
     list: flags['no-list'] && false,
@@ -154,6 +167,14 @@ function cacheOption(flags: Flags, configured: unknown): Options | false | undef
   }
   const changes = { check: flags.watch && 'watch', redis: flags.redis?.at(-1) }
   return { ...groupOf(configured), ...withoutUnset(changes) }
+}
+
+function variablesWith(prefixes: string[]): Options {
+  if (prefixes.some((prefix) => /[=*]/.test(prefix))) {
+    throw new Error("--env takes the start of the variables' names, such as APP_")
+  }
+  const isPublic = (name: string) => prefixes.some((prefix) => name.startsWith(prefix))
+  return Object.fromEntries(Object.entries(process.env).filter(([name]) => isPublic(name)))
 }
 
 function parseBundles(pairs: string[]): Record<string, string[]> {
