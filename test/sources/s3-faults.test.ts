@@ -2,7 +2,7 @@ import '../support/deadlines.js'
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { fromS3 } from '../../src/sources/index.js'
-import { expire } from '../support/deadlines.js'
+import { expire, hold } from '../support/deadlines.js'
 import { BUCKET, startS3 } from '../support/s3.js'
 import { startApp, until } from '../support/site.js'
 import { startS3Site } from '../support/sources.js'
@@ -121,6 +121,7 @@ test('a throttled call is retried by the SDK', async (t) => {
 test('25 calls are in flight, 2,000 wait, and the rest are refused at once', async (t) => {
   const { s3, root, status } = await startS3Site(t, SITE)
   s3.onCall = () => {}
+  hold(t, 5000)
   const waiting = Promise.allSettled(Array.from({ length: 2025 }, (_, i) => root.stat(`/${i}`)))
   await s3.untilCalls(25)
   assert.equal(await status('/a.txt'), 503)
