@@ -6,9 +6,12 @@ import type { FoundFile } from '../lookup/found.js'
 import { resourcesOf } from '../pipeline/html.js'
 import { close, isWhole, readOrOpen } from '../sources/read.js'
 import { within } from '../support/clock.js'
+import { decodeText } from '../support/text.js'
 import type { Site } from './site.js'
 
 const ORIGIN = 'http://site.invalid'
+const TAG_WITH_URL = /<(?:script|link)\b[^<]*?\s(?:src|href)\s*=\s*["']?([^"'\s>?#]*)/gi
+const ELSEWHERE = /^(?:https?:|data:|\/\/)/i
 const MAX_PAGE_SIZE = 1024 * 1024
 const MAX_CHECKED = 1000
 const PATIENCE = 5000
@@ -100,9 +103,17 @@ export async function warnOfShell(
     return rule !== undefined && !(rule.kind === 'rewrite' && rule.isCatchAll)
   }
 
+  /** Spares most starts the loading of the HTML parser. */
+  async function isPlainlyRight(page: Buffer): Promise<boolean> {
+    for (const [, url = ''] of decodeText(page).text.matchAll(TAG_WITH_URL)) {
+      if (!ELSEWHERE.test(url) && !(url.startsWith('/') && (await loads(url)))) return false
+    }
+    return true
+  }
+
   async function check(path: string): Promise<void> {
     const bytes = await bytesOf(await finder.locate(path))
-    if (!bytes) return
+    if (!bytes || (await isPlainlyRight(bytes))) return
     for (const fault of await shellFaults(site, { path, bytes }, stem, loads)) warn(fault)
   }
   // A root that is slow or away at start is reported by the requests that need it.

@@ -82,7 +82,7 @@ for (const [url, line, fault, head, more] of [
 test('the mends that --check names make it pass', async (t) => {
   for (const [url, line, config] of [
     [`./${SCRIPT}`, '--prefix /app', '{ baseHref: true }'],
-    [`/app/${SCRIPT}`, '', '{ baseHref: "/app/" }'],
+    [`/app/${SCRIPT}`, '', '{ baseHref: "/app/", env: { A: 1 } }'],
   ]) {
     const app = await inspect(t, build(url), `--preset spa ${line}`, config)
     assert.deepEqual([app.warnings, (await app.check()).hasFailed], [[], false])
@@ -110,11 +110,24 @@ test('--check fails for a wrong rule, and lists what costs bytes', async (t) => 
     _redirects: '/a /b\n/c /d 999\n/api/* http://127.0.0.1:1/api/:splat 200',
   }
   const { text, hasFailed } = await (await inspect(t, files, '--preset spa')).check()
-  assert.match(text, /^Immutable +2 files\nRules +1 loaded, /m)
+  assert.match(text, /^Immutable +2 files\nRules +1 loaded, 2 skipped$/m)
   assert.match(text, /not immutable:\n {2}\/assets\/Menu-ABB-Tody\.js: \w/)
   assert.match(text, /share a name.*\n {2}\/assets\/index-\*\.js: 2 files$/m)
   assert.match(text, /Problems:\n {2}_redirects:2: .*\n {2}_redirects:3: .*--proxy \/api=/)
   assert.equal(hasFailed, true)
+})
+
+test('both flags know the rules of a netlify.toml, and those that name a host', async (t) => {
+  const rule = (from, more = '') => `[[redirects]]\nfrom = "${from}"\nto = "/new"\n${more}\n`
+  const toml = `[build]\npublish = "."\n${rule('https://old.test/a')}${rule('/b', 'status = 9')}`
+  const cwd = makeSite(t, { ...build(), 'netlify.toml': toml })
+  const args =
+    '--config netlify.toml --explain https://old.test/a --explain http://old.test/a --check'
+  const { code, stdout } = await run(t, args.split(' '), { cwd })
+  assert.match(stdout, /^GET https:.* 301 .*\n {2}Rule +netlify\.toml:3 /m)
+  assert.match(stdout, /^GET http:.* 404 .*\n {2}Rule +none/m)
+  assert.match(stdout, /^Problems:\n {2}netlify\.toml:7: /m)
+  assert.equal(code, 1)
 })
 
 test('neither flag calls a back end, which answers for its own paths', async (t) => {
@@ -248,7 +261,7 @@ test('kept releases are shown, marked, left as they are, and withdrawn', async (
     'c.json': '{ "env": { "APP_API": "s3cret" } }',
   })
   const store = join(cwd, 'store')
-  const flags = '--preset spa --releases store --auth-env LOGIN'.split(' ')
+  const flags = '--preset spa --releases store --config c.json --auth-env LOGIN'.split(' ')
   const options = { cwd, env: { LOGIN: 'a:s3cret' } }
   const login = { authorization: `Basic ${btoa('a:s3cret')}` }
   const contents = () =>
@@ -273,7 +286,7 @@ test('kept releases are shown, marked, left as they are, and withdrawn', async (
   assert.match(stdout, /^Kept releases:\n {2}[\da-f]{12} {2}\S+Z {2}1 file {2}3\.5 kB$/m)
   assert.deepEqual([code, contents()], [0, before])
 
-  const cli = await serve(t, ['two', ...flags, '--config=c.json', '--workers=2'], options)
+  const cli = await serve(t, ['two', ...flags, '--workers=2'], options)
   assert.deepEqual(
     cli.stdout
       .replace(/[12] kept/, 'some kept')
