@@ -137,11 +137,16 @@ describe('the command and built sites', { concurrency: 2 }, () => {
     ['--trailing-slash --no-trailing-slash', /cannot be combined/],
     ['--no-clean-urls --trailing-slash', /cannot be combined/],
     ['--clean-urls=all', /takes only "both"/],
+    ['--config other.toml', /only TOML that is read is a netlify.toml/],
     ['--config broken.toml', /broken.toml.*line 2, column \d+/],
     ['--config netlify.toml --host-files cloudflare', /cannot be combined/],
   ]) {
     test(`${args} is refused`, (t) => {
-      const cwd = makeSite(t, { 'broken.toml': '[build]\npublish = dist', 'netlify.toml': '' })
+      const cwd = makeSite(t, {
+        'broken.toml': '[build]\npublish = dist',
+        'netlify.toml': '',
+        'other.toml': '[general]\nbasic-auth = "a:b"',
+      })
       return assertRefused(t, args.split(' '), reason, { cwd })
     })
   }

@@ -240,6 +240,10 @@ describe('any layout', () => {
     status: fc.constantFrom(200, 302),
     force: fc.boolean(),
   })
+  const styles = fc.record(
+    { trailingSlash: fc.boolean(), redirect: fc.boolean() },
+    { requiredKeys: [] },
+  )
   const settings = fc.record({ wildcard: fc.boolean(), list: fc.constantFrom(false, 'auto') })
 
   /** Follows every spelling to its end, or to a URL that it has seen. Rules use 302, and we 301. */
@@ -281,8 +285,9 @@ describe('any layout', () => {
         layouts,
         fc.array(rules, { maxLength: 6 }),
         settings,
-        async (files, redirects, options) => {
-          const answers = await crawl(files, { ...options, redirects })
+        styles,
+        async (files, redirects, options, cleanUrls) => {
+          const answers = await crawl(files, { ...options, redirects, cleanUrls })
           for (const [start, { statusCode }] of answers) {
             if (statusCode !== 301) continue
             let url = start
@@ -296,10 +301,6 @@ describe('any layout', () => {
       { seed: 15, numRuns: 50 },
     ))
 
-  const styles = fc.record(
-    { trailingSlash: fc.boolean(), redirect: fc.boolean() },
-    { requiredKeys: [] },
-  )
   const guards = fc.record({
     by: fc.constantFrom('route', 'rule', 'allowedPath'),
     url: fc.constantFrom(...SPELLINGS.slice(1)),

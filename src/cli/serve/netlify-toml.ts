@@ -24,6 +24,10 @@ export async function readNetlifyToml(
   const base = textOf(build.base ?? '', 'base')
   const publish = textOf(build.publish ?? '', 'publish')
   const name = basename(file)
+  // Another server's config may guard its files, and all of that would be ignored.
+  if (!/netlify/i.test(name) && !(publish || config.redirects || config.headers)) {
+    throw new Error('the only TOML that is read is a netlify.toml; write other options as JSON')
+  }
 
   const redirects: Parsed<Rule> = { rules: [], problems: [], skipped: 0 }
   for (const { entry, line } of entriesOf(config, 'redirects', text)) {
