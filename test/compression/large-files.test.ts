@@ -72,6 +72,14 @@ test('a form that does not fit is tried once, and then made on the way out', asy
   }
 })
 
+test('`maxFileSize: 0` keeps everything out of the cache', async (t) => {
+  const root = fromMemory({ 'app.js': script('one') })
+  const { app, get } = await startApp(t, { root, cache: { maxFileSize: 0 } })
+  assertFile(await get('/app.js', GZIP), script('one'))
+  const { entries, compressions } = app.depot.stats()
+  assert.deepEqual([entries, compressions], [0, 0])
+})
+
 test('the original may have 32 MB', async (t) => {
   const bytes = Buffer.alloc(32 * MB + 1, 'a')
   const root = fromMemory({ 'fits.txt': bytes.subarray(1), 'over.txt': bytes })
