@@ -84,7 +84,12 @@ export class Store {
       const held = cache.get(file)
       if (!asset || !held?.detached || !isSameVersion(held.stat, asset.stat)) cache.delete(file)
       // No hash of the bytes tells versions apart here, so the stat has to.
-      if (asset && maxFileSize > 0 && asset.size <= MAX_ENCODED_FILE && isSettled(asset.stat, startedAt)) {
+      if (
+        asset &&
+        maxFileSize > 0 &&
+        asset.size <= MAX_ENCODED_FILE &&
+        isSettled(asset.stat, startedAt)
+      ) {
         asset.detached = reopening(root.source, path, asset.stat)
       }
       return asset && this.#withTrustedTag(asset)
