@@ -6,9 +6,12 @@ import { contentTypeOf, isUtf8Label, type Labelling, mediaTypeOf } from '../http
 import type { OpenFile, Stat } from '../options/source.js'
 import { close, isWhole, readSlice, type WholeFile } from '../sources/read.js'
 import type { Reading } from '../sources/version.js'
+import { within } from '../support/clock.js'
 
 /** The largest file that is read whole to be compressed, or to be either side of a delta. */
 export const MAX_ENCODED_FILE = 32 * 1024 * 1024
+/** Other jobs wait behind such a read, so a source that hangs must not hold it for ever. */
+const READ_PATIENCE = 30_000
 
 /** One version of one file, with all that is worked out once for it. */
 export interface Asset extends Reading {
@@ -83,7 +86,7 @@ export function bytesHeldBy({ body, overhead, variants }: Asset): number {
 }
 
 export async function bytesOf({ body, size }: Asset): Promise<Buffer> {
-  return Buffer.isBuffer(body) ? body : readSlice(body, 0, size)
+  return Buffer.isBuffer(body) ? body : within(READ_PATIENCE, readSlice(body, 0, size))
 }
 
 /** Closes a streamed asset's file, and gives the asset in a form that needs none, if it has one. */

@@ -18,6 +18,7 @@ export class Compressor {
   readonly #redis: RedisTier | undefined
   readonly #isCacheOn: boolean
   readonly #waiters = new WeakMap<Promise<unknown>, Waiter[]>()
+  #lastLargeJob = Promise.resolve()
 
   constructor(cache: AssetCache, redis: RedisTier | undefined, isCacheOn: boolean) {
     this.#cache = cache
@@ -72,9 +73,11 @@ export class Compressor {
     const shared = await redis?.get(key, budget)
     if (shared) return this.#keep(asset, encoding, shared.length > 0 ? shared : null)
 
-    const quick = await runUrgently(
-      async () => isWanted() && encode(await bytesOf(asset), encoding, 'quick'),
-    )
+    const readAndEncode = async () => {
+      const bytes = isWanted() && (await bytesOf(asset))
+      return bytes && runUrgently(async () => isWanted() && encode(bytes, encoding, 'quick'))
+    }
+    const quick = await (asset.detached ? this.#inTurn(readAndEncode) : readAndEncode())
     if (!quick) return null
     this.compressions++
     const isTooLarge = asset.detached && !this.#cache.fits(quick)
@@ -87,6 +90,16 @@ export class Compressor {
       runInBackground(asset, (signal) => this.#refine(asset, encoding, quick, signal))
     }
     return quick
+  }
+
+  /** Large files are read one at a time, and outside the queue, which a slow source would block. */
+  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
+    const result = this.#lastLargeJob.then(work)
+    this.#lastLargeJob = result.then(
+      () => {},
+      () => {},
+    )
+    return result
   }
 
   async #refine(asset: Asset, encoding: Encoding, quick: Buffer, signal: AbortSignal) {

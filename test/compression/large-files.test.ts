@@ -1,7 +1,9 @@
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
+import { once } from 'node:events'
 import { renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { Readable } from 'node:stream'
 import { test } from 'node:test'
 import { fromMemory } from '../../src/sources/index.js'
 import { assertFile } from '../support/answers.js'
@@ -78,6 +80,30 @@ test('`maxFileSize: 0` keeps everything out of the cache', async (t) => {
   assertFile(await get('/app.js', GZIP), script('one'))
   const { entries, compressions } = app.depot.stats()
   assert.deepEqual([entries, compressions], [0, 0])
+})
+
+test('large files from a stalled source do not hold up a small one', async (t) => {
+  const large = ['a.js', 'b.js', 'c.js']
+  const small = script('one').slice(0, 1500)
+  const files = Object.fromEntries(large.map((name) => [name, script(name)]))
+  const memory = fromMemory({ ...files, 'small.js': small })
+  const gate = new EventTarget()
+  const opened = once(gate, 'open')
+  async function* stalled(bytes) {
+    await opened
+    yield bytes
+  }
+  const open = async (path, stat) => {
+    const bytes = await memory.open(path, stat)
+    return path === '/small.js' ? bytes : { stat, stream: () => Readable.from(stalled(bytes)) }
+  }
+  const root = { name: 'stalled', stat: (path) => memory.stat(path), open }
+  const { app, get } = await startApp(t, { root, cache })
+  const waiting = large.map((name) => get(`/${name}`, GZIP))
+  await until(() => app.depot.stats().entries === large.length)
+  assertFile(await get('/small.js', GZIP), small)
+  gate.dispatchEvent(new Event('open'))
+  for (const [index, name] of large.entries()) assertFile(await waiting[index], script(name))
 })
 
 test('the original may have 32 MB', async (t) => {
