@@ -28,8 +28,10 @@ export async function toFolderUrl(
   const mayBeMore = asked.path !== '' && (options.spa || options.cleanUrls || rule || ruleThere)
   const there = mayBeMore && (await choose(inquiry, { ...asked, path }, false))
   if (mayBeMore && !there) return undefined
-  const isPage = there && there.found.kind === 'file' && asked.url && options.cleanUrls?.redirect
-  if (isPage && (guardingRule(inquiry, there.found) || wantsPageItself(inquiry))) return 'stay'
+  if (there && there.found.kind === 'file' && asked.url) {
+    if (guardingRule(inquiry, there.found)) return 'stay'
+    if (options.cleanUrls?.redirect && wantsPageItself(inquiry)) return 'stay'
+  }
   return movedTo(`${url.path}/${url.query}`)
 }
 

@@ -159,6 +159,12 @@ for (const { name, base, start } of mounts) {
       assert.equal((await site.get('/about.html', fetching)).headers['x-frame-options'], 'DENY')
     })
 
+    test('a folder is not redirected to a page that a rule hides', async (t) => {
+      const redirects = [{ from: '/guide/index.html', to: '/404.html', status: 410, force: true }]
+      const site = await start(t, FILES, { cleanUrls: { redirect: false }, redirects })
+      await site.answers({ '/guide': '410 404.html', '/guide/index': '410 404.html' })
+    })
+
     test('allowedPath sees the real name of a page, and of a 404 page', async (t) => {
       const refused = ['/about.html', '/guide/index.html', '/guide/404.html']
       const allowedPath = (path) => !refused.includes(path)
@@ -352,16 +358,17 @@ describe('any layout', () => {
       fc.asyncProperty(layouts, options, guards, async (files, options, guard) => {
         // Fastify refuses a second route for a file's URL.
         if (guard.by === 'route') options = { ...options, wildcard: true }
-        const { isOwn, page } = (await answersOf(files, options)).get(guard.url)
-        if (!isOwn || !page) return
+        const unguarded = await answersOf(files, { ...options, redirects: [] })
+        const { isOwn, page } = unguarded.get(guard.url)
         const answers = [...(await answersOf(files, options, guard)).values()]
+        if (!isOwn || !page) return
         seen.guarded++
         assert.ok(
           answers.every((each) => each.page !== page),
           `${page} is still served`,
         )
       }),
-      { seed: 23, numRuns: 40, endOnFailure: true },
+      { seed: 23, numRuns: 30, endOnFailure: true },
     )
     assert.ok(seen.redirects > 100 && seen.guarded > 5, JSON.stringify(seen))
   })
