@@ -21,7 +21,7 @@ export const FILE_HEADERS = [
 /** Throws for a header that Node would refuse to send. */
 export function checkHeader(name: string, value: unknown): void {
   validateHeaderName(name)
-  for (const item of [value].flat()) {
+  for (const item of Array.isArray(value) ? value : [value]) {
     if (typeof item !== 'string' && !Number.isFinite(item)) {
       throw new TypeError(`The header ${name} must be text or a number`)
     }

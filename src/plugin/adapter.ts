@@ -1,7 +1,7 @@
 import { Readable } from 'node:stream'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Encoding } from '../http/encodings.js'
-import type { Headers } from '../http/headers.js'
+import { type Headers, textOf } from '../http/headers.js'
 import { mergeVary } from '../http/vary.js'
 import type { CallbackArgs, PerRequest } from '../options/callbacks.js'
 import { type Adapter, ANSWERED, type Encoders, type Response } from '../serve/adapter.js'
@@ -144,7 +144,7 @@ export class FastifyAdapter implements Adapter {
     if (this.isTaken) return
     const reply = this.#reply
     // The app's not-found handler may count on a type of HTML that was set for a page.
-    const isHtml = String(reply.getHeader('content-type')).startsWith('text/html')
+    const isHtml = textOf(this.head.preset['content-type'])?.startsWith('text/html')
     this.head.dropFileHeaders(isHtml ? ['cache-control', 'content-type'] : ['cache-control'])
     // From here on the reply is the app's, and nothing on it is ours to take back.
     reply.headers(headers)

@@ -1,16 +1,17 @@
-import { decide, type Sendable } from '../http/answer.js'
+import { type Answer, decide, type Sendable } from '../http/answer.js'
 import { cachePolicy, type Policy, type PolicyFacts } from '../http/cache-control.js'
 import { looksCompressed } from '../http/gzip-sniffing.js'
 import { type Headers, isFraming, textOf } from '../http/headers.js'
+import type { CallbackArgs } from '../options/callbacks.js'
 import type { OpenFile } from '../options/source.js'
 import type { Site } from '../site/site.js'
 import { headOf } from '../sources/read.js'
-import { isThenable } from '../support/promises.js'
+import { isThenable, type MaybePromise } from '../support/promises.js'
 import type { Adapter, Response } from './adapter.js'
 import type { Codings } from './coding.js'
 import { encodedTag, ownLabels, policyFactsOf, represent, withAppLabels } from './labels.js'
 import type { Loaded } from './load.js'
-import { type HeaderSource, headerSourcesFor } from './user-headers.js'
+import { headerSourcesFor } from './user-headers.js'
 
 export type Describing = Pick<Site, 'settings' | 'compressor' | 'warn'> & { codings: Codings }
 
@@ -34,6 +35,8 @@ export interface Description extends Sendable, Pick<Response, 'encodeAs'> {
   /** Set if the body is a delta: by how much it is smaller than the ordinary one. */
   bytesSavedByDelta?: number
 }
+
+const isNoError = ({ status }: Answer) => status < 400
 
 /** Settles a file's type, encoding, validators and cache policy, the app's own included. */
 export async function describe(
@@ -63,31 +66,33 @@ export async function describe(
   if (hasCallbacks) {
     const { encoding, appMayEncode } = plan()
     const representation = represent(file, labels, own, encoding)
-    const isLeftToApp = appMayEncode && !encoding
-    const likely = { status, representation, ...(isLeftToApp && { tagIfEncoded }) }
+    representation.cacheControl = cachePolicy(policyFacts).value
+    const tagByApp = appMayEncode && !encoding ? tagIfEncoded : undefined
     // A callback may name other validators, so even a failed condition has to wait for it.
-    const shown = decide(likely, request, (answer) => answer.status < 400)
-    head.write({ ...shown.headers, 'content-disposition': labels['content-disposition'] })
+    const shown = decide({ status, representation, tagIfEncoded: tagByApp }, request, isNoError)
+    shown.headers['content-disposition'] = labels['content-disposition']
+    head.write(shown.headers)
     head.status = shown.status === 200 ? status : shown.status
   }
   const shownStatus = head.status
   const sources: Description['sources'] = []
   const named: Headers = {}
-  for (const option of options) {
-    let { by, headers } = option
-    if (hasCallbacks) {
-      head.write({ 'cache-control': cachePolicy(policyFacts).value })
-      const said = runOnReply(headers, adapter)
+  for (const { by, headers: given } of options) {
+    let headers: Headers
+    if (typeof given !== 'function') headers = given
+    else {
+      if (sources.length > 0) head.write({ 'cache-control': cachePolicy(policyFacts).value })
+      const said = runOnReply(given, adapter)
       headers = isThenable(said) ? await said : said
-    } else if (typeof headers === 'function') continue
+    }
+    if (hasCallbacks && headers === given) head.write(headers)
     sources.push({ by, headers })
-    // Cookies add up. Where there are callbacks, they are on the reply by now.
-    const cookies = [named['set-cookie'] ?? [], headers['set-cookie'] ?? []].flat().map(String)
-    Object.assign(named, headers)
-    if (hasCallbacks) delete named['set-cookie']
-    else if (headers['set-cookie']) named['set-cookie'] = cookies
-    if ('cache-control' in headers) {
-      policyFacts.named?.push({ by, value: textOf(headers['cache-control']) })
+    for (const name in headers) {
+      const value = headers[name]
+      if (name === 'cache-control') policyFacts.named?.push({ by, value: textOf(value) })
+      if (name !== 'set-cookie') named[name] = value
+      // Cookies add up. Where there are callbacks, they are on the reply by now.
+      else if (!hasCallbacks) named[name] = value && [named[name] ?? [], value].flat().map(String)
     }
   }
   if (head.status !== shownStatus) status = head.status
@@ -102,7 +107,7 @@ export async function describe(
     delete named[name]
   }
   if (labels.date) headers.date = labels.date
-  headers['content-disposition'] = labels['content-disposition']
+  if (labels['content-disposition']) headers['content-disposition'] = labels['content-disposition']
   const ranges = adapter.keepsPresetHeaders && head.preset['accept-ranges']
   if (ranges) headers['accept-ranges'] = ranges
 
@@ -121,10 +126,14 @@ export async function describe(
     if (looksCompressed(start)) [encoding, appMayEncode] = [undefined, false]
   }
 
+  const namesEncoding = (varies || settings.preCompressed) && !file.vary.includes('accept-encoding')
   const policy = cachePolicy(policyFacts)
   const representation = represent(file, labels, own, encoding)
   representation.cacheControl = policy.value
-  if (variant) Object.assign(representation, { encoding, size: variant.length })
+  if (variant) {
+    representation.encoding = encoding
+    representation.size = variant.length
+  }
   return {
     file,
     status,
@@ -132,10 +141,7 @@ export async function describe(
     representation,
     policy,
     policyFacts,
-    vary:
-      varies || settings.preCompressed
-        ? [...new Set([...file.vary, 'accept-encoding'])]
-        : file.vary,
+    vary: namesEncoding ? [...file.vary, 'accept-encoding'] : file.vary,
     headers,
     named,
     sources,
@@ -146,20 +152,23 @@ export async function describe(
   }
 }
 
-/** Puts an option's headers on the reply. Gives them, with what its callback has set there itself. */
-function runOnReply(source: HeaderSource['headers'], { head, callbackArgs }: Adapter) {
+/** Puts the headers that a callback gives on the reply. Gives them, with what it has set there itself. */
+function runOnReply(
+  callback: (args: CallbackArgs) => MaybePromise<Headers>,
+  { head, callbackArgs }: Adapter,
+) {
   const before = head.current()
   const finish = (given: Headers) => {
     const changes = head.adopt(before)
     head.write(given)
-    return { ...changes, ...given }
+    return Object.assign({}, changes, given)
   }
   const fail = (error: unknown) => {
     head.adopt(before)
     throw error
   }
   try {
-    const given = typeof source === 'function' ? source(callbackArgs) : source
+    const given = callback(callbackArgs)
     return given instanceof Promise ? given.then(finish, fail) : finish(given)
   } catch (error) {
     return fail(error)

@@ -21,7 +21,8 @@ export interface Reply {
 export class Head {
   readonly #reply: Reply
   #preset: Headers | undefined
-  #written: Headers | undefined
+  /** Oldest first. */
+  #written: Headers[] = []
   #status: { before: number; ours: number } | undefined
 
   constructor(reply: Reply) {
@@ -45,12 +46,12 @@ export class Head {
   }
 
   get isWritten(): boolean {
-    return this.#written !== undefined
+    return this.#written.length > 0
   }
 
   /** Whether the reply has, or had, a header that says something about a file. */
   get hasLabels(): boolean {
-    if (this.#written) return true
+    if (this.isWritten) return true
     for (const name in this.preset) if (FILE_HEADERS.includes(name)) return true
     return false
   }
@@ -62,35 +63,35 @@ export class Head {
     return headers
   }
 
+  /** It keeps the object, which must not be changed afterwards. */
   write(headers: Headers): void {
     const reply = this.#reply
     const { preset } = this
-    const earlier = this.#written
-    // Node encodes a Content-Disposition anew if it comes after the length, which spoils a name like "é".
-    const isSpoilt = /\P{ASCII}/u.test(textOf(headers['content-disposition']) ?? '')
-    const length = isSpoilt && { ...earlier, ...headers }['content-length']
-    this.#note(headers)
+    const written = (name: string) => this.#written.findLast((each) => name in each)?.[name]
     for (const name in headers) {
       const value = headers[name]
       if (value !== undefined) reply.header(name, unshared(value))
-      else if ((earlier?.[name] ?? preset[name]) !== undefined) reply.removeHeader(name)
+      else if ((written(name) ?? preset[name]) !== undefined) reply.removeHeader(name)
     }
-    if (!length) return
-    reply.removeHeader('content-length')
-    reply.header('content-length', length)
+    this.#written.push(headers)
+    // Node encodes a Content-Disposition anew if it comes after the length, which spoils a name like "é".
+    const disposition = headers['content-disposition']
+    const length =
+      disposition && /\P{ASCII}/u.test(String(disposition)) && written('content-length')
+    if (length) this.#replace('content-length', length)
   }
 
   /** Counts what a callback has changed since `before` as ours to take off again, and gives it. */
   adopt(before: Headers): Headers {
     const now = this.current()
     const changes: Headers = {}
-    for (const name in { ...before, ...now }) {
-      if (textOf(before[name]) !== textOf(now[name])) changes[name] = now[name]
+    for (const name in before) if (now[name] === undefined) changes[name] = undefined
+    for (const name in now) {
+      const isSame = now[name] === before[name] || textOf(now[name]) === textOf(before[name])
+      if (!isSame) changes[name] = now[name]
     }
-    this.#note(changes)
-    for (const [name, value] of Object.entries(changes)) {
-      if (value !== undefined) checkHeader(name, String(value))
-    }
+    this.#written.push(changes)
+    for (const name in changes) checkHeader(name, String(changes[name] ?? ''))
     return changes
   }
 
@@ -108,34 +109,28 @@ export class Head {
     const reply = this.#reply
     const { preset } = this
     const current = this.current()
-    const { 'set-cookie': cookies, ...written } = this.#written ?? {}
-    this.#written = undefined
+    const cookies = this.#written.flatMap((headers) => listOf(headers['set-cookie']))
+    const { 'set-cookie': _, ...written }: Headers = Object.assign({}, ...this.#written)
+    this.#written = []
     for (const name in written) {
       const isOurs = textOf(current[name]) === textOf(written[name])
       // Node sends no Date of its own once one has been removed.
       if (isOurs && !spared.includes(name) && name !== 'date') this.#replace(name, preset[name])
     }
-    if (cookies) {
+    if (cookies.length > 0) {
       const isOurs = (cookie: string) =>
-        listOf(cookies).includes(cookie) && !listOf(preset['set-cookie']).includes(cookie)
+        cookies.includes(cookie) && !listOf(preset['set-cookie']).includes(cookie)
       const others = listOf(current['set-cookie']).filter((cookie) => !isOurs(cookie))
       this.#replace('set-cookie', others.length > 0 ? others : undefined)
     }
-    const policy = textOf(reply.getHeaders()['cache-control']) ?? ''
-    this.dropFileHeaders(keepsOutOfCaches(policy) ? [...spared, 'cache-control'] : spared)
+    const left = reply.getHeaders()
+    const isSafe = keepsOutOfCaches(textOf(left['cache-control']) ?? '')
+    this.dropFileHeaders(isSafe ? [...spared, 'cache-control'] : spared, left)
   }
 
-  dropFileHeaders(spared: string[]): void {
-    for (const name in this.#reply.getHeaders()) {
+  dropFileHeaders(spared: string[], present = this.preset): void {
+    for (const name in present) {
       if (FILE_HEADERS.includes(name) && !spared.includes(name)) this.#reply.removeHeader(name)
-    }
-  }
-
-  #note(headers: Headers): void {
-    const earlier = this.#written
-    this.#written = earlier ? { ...earlier, ...headers } : headers
-    if (earlier?.['set-cookie']) {
-      this.#written['set-cookie'] = [earlier, headers].flatMap((each) => listOf(each['set-cookie']))
     }
   }
 

@@ -52,7 +52,7 @@ export async function load(
     asset = isThenable(stored) ? await stored : stored
   }
 
-  let version = asset ? { found, asset } : await keptVersion(choice)
+  const version = asset ? { found, asset } : await keptVersion(choice)
   if (!version) return undefined
   closeWhenOver(version.asset, adapter)
   const isHashCurrent = hash ? await hasHash(site, version, hash) : undefined
@@ -62,9 +62,12 @@ export async function load(
   // An older hash may name bytes that another release has.
   const old = isHashCurrent === false && (await keptVersion(choice))
   if (old) closeWhenOver(old.asset, adapter)
-  version = old || version
 
-  const file = { ...choice, ...version, budget, isFingerprinted: false, isHashCurrent }
+  const file = Object.assign(choice, old || version, {
+    budget,
+    isHashCurrent,
+    isFingerprinted: false,
+  })
   if (old) file.isHashCurrent = true
   if (docroot.fingerprints && !hash) {
     const question = isFingerprinted.bind(undefined, file)

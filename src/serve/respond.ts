@@ -56,16 +56,17 @@ export function sendFile(description: Description, adapter: Adapter): number {
 /** What the user has named, and what safety demands, with the values that have been decided. */
 function lateHeadersOf({ named, sources, policy }: Description, decided: Headers, preset: Headers) {
   if (sources.length === 0 && !policy.barsCdn) return undefined
-  const late = { ...named }
+  const late: Headers = {}
   for (const name in named) {
     const isDecided = name === 'vary' || DECIDED_HEADERS.includes(name)
-    if (isDecided) late[name] = decided[name]
+    late[name] = isDecided ? decided[name] : named[name]
   }
   if (!policy.barsCdn) return late
-  for (const name in { ...preset, ...named }) {
-    if (isCdnPolicy(name)) late[name] = decided[name] = 'no-store'
+  for (const headers of [preset, named]) {
+    for (const name in headers) if (isCdnPolicy(name)) late[name] = decided[name] = 'no-store'
   }
-  return { ...late, 'cache-control': policy.value }
+  late['cache-control'] = policy.value
+  return late
 }
 
 function sliceOf({ body }: Description, { start, end }: Answer, isHead: boolean, adapter: Adapter) {
