@@ -22,6 +22,8 @@ export interface Query extends SidecarQuery {
   wantsSlash?: boolean
   /** Ranges are of the plain bytes, so a sidecar then serves only where it has no original. */
   wantsRange?: boolean
+  /** A turn that ended after the request came. Whatever was looked up since then will do. */
+  turn?: number | undefined
 }
 
 interface Parts {
@@ -37,12 +39,27 @@ interface Parts {
 /** Decides what a path stands for. It throws for a 403. */
 export class Finder {
   readonly #parts: Parts
+  #turn = 0
+  readonly #ofTurn = new Map<string, Promise<Found | undefined>>()
 
   constructor(parts: Parts) {
     this.#parts = parts
   }
 
-  async find(query: Query): Promise<Found | undefined> {
+  find(query: Query): Promise<Found | undefined> {
+    const { path, search, wantsSlash, turn } = query
+    if (!turn || search !== this.#parts.search || this.#parts.sidecars) return this.#search(query)
+    if (turn > this.#turn) {
+      this.#turn = turn
+      this.#ofTurn.clear()
+    }
+    const key = wantsSlash ? `${path}\0` : path
+    const finding = this.#ofTurn.get(key) ?? this.#search(query)
+    this.#ofTurn.set(key, finding)
+    return finding
+  }
+
+  async #search(query: Query): Promise<Found | undefined> {
     const { path, search } = query
     if (this.isOutOfReach(path, search)) return undefined
     const hasSlash = path.endsWith('/')
@@ -85,10 +102,9 @@ export class Finder {
   async #named(root: Root, query: Query): Promise<Found | 'listable' | undefined> {
     const { inspector, list, cleanUrls } = this.#parts
     const { path, search } = query
-    const stat = await inspector.stat(root, path, query.turn)
+    const stat = await inspector.stat(root, path)
     if (stat?.kind !== 'folder') {
-      const file = await this.#represent(root, path, stat, query)
-      return file ?? (await this.#extended(root, query))
+      return (await this.#represent(root, path, stat, query)) ?? this.#extended(root, query)
     }
     if (cleanUrls) {
       const index = await this.#firstFile(root, `${path}/`, search.index, query)
@@ -118,14 +134,14 @@ export class Finder {
     const { cleanUrls } = this.#parts
     const stem = query.path.slice(0, -1)
     if (!stem || !(cleanUrls?.redirect || cleanUrls?.trailingSlash)) return undefined
-    const page = await this.find({ ...query, path: stem })
+    const page = await this.#search({ ...query, path: stem })
     return page?.kind === 'file' && publicPathOf(page) === `${stem}.html` ? page : undefined
   }
 
   async #index(root: Root, query: Query): Promise<FoundFile | 'listable' | undefined> {
     const index = await this.#firstFile(root, query.path, query.search.index, query)
     if (index || !this.#parts.list) return index
-    const folder = await this.#parts.inspector.stat(root, query.path.slice(0, -1), query.turn)
+    const folder = await this.#parts.inspector.stat(root, query.path.slice(0, -1))
     return folder?.kind === 'folder' ? 'listable' : undefined
   }
 
@@ -133,7 +149,7 @@ export class Finder {
     for (const ending of endings) {
       const path = stem + ending
       if (this.isOutOfReach(path, query.search)) continue
-      const stat = await this.#parts.inspector.stat(root, path, query.turn)
+      const stat = await this.#parts.inspector.stat(root, path)
       const found = stat?.kind !== 'folder' && (await this.#represent(root, path, stat, query))
       if (found) return found
     }

@@ -5,7 +5,6 @@ import type { Root } from '../sources/root.js'
 import { andThen, type MaybePromise } from '../support/promises.js'
 import type { Freshness } from './freshness.js'
 import { isHostFile } from './host-files.js'
-import type { Turn } from './turns.js'
 
 /** Looks at single paths, under the rules that hold for every request of a registration. */
 export class Inspector {
@@ -25,13 +24,9 @@ export class Inspector {
   }
 
   /** What is at a path. The top folder may be written as ''. Throws for a 403. */
-  stat(root: Root, path: string, turn?: Turn): MaybePromise<Stat | undefined> {
+  stat(root: Root, path: string): MaybePromise<Stat | undefined> {
     if (this.#hidesHostFiles && isHostFile(path)) return this.screen(path, undefined)
-    const key = turn && `${root.name}\0${path}`
-    if (key && turn.stats.has(key)) return turn.stats.get(key)
-    const stat = andThen(this.#freshness.stat(root, path || '/'), (it) => this.screen(path, it))
-    if (key) turn.stats.set(key, stat)
-    return stat
+    return andThen(this.#freshness.stat(root, path || '/'), (stat) => this.screen(path, stat))
   }
 
   /** Makes what is never served count as neither a file nor a folder. */

@@ -4,7 +4,6 @@ import type { FullStat } from '../sources/version.js'
 import type { MaybePromise } from '../support/promises.js'
 import { type FoundFile, foundFile } from './found.js'
 import type { Inspector } from './inspector.js'
-import type { Turn } from './turns.js'
 
 // A checkout or a copy writes a sidecar and its original in any order, some seconds apart.
 const COPY_TIME = 60_000
@@ -19,8 +18,6 @@ export interface SidecarQuery {
   acceptEncoding?: string | undefined
   /** Hears of a file that is there only in encodings that the client does not accept. */
   onUnaccepted?: () => void
-  /** A turn that ended after the request came, and whose stats will therefore do. */
-  turn?: Turn | undefined
 }
 
 /** Finds the compressed copies that lie beside a file, for the `preCompressed` option. */
@@ -38,11 +35,11 @@ export class Sidecars {
     root: Root,
     path: string,
     original: FoundFile | undefined,
-    { acceptEncoding, turn, onUnaccepted }: SidecarQuery,
+    { acceptEncoding, onUnaccepted }: SidecarQuery,
   ): Promise<FoundFile | undefined> {
     for (const encoding of acceptedSidecars(acceptEncoding)) {
       const name = path + SIDECAR_SUFFIXES[encoding]
-      const stat = await this.#inspector.stat(root, name, turn)
+      const stat = await this.#inspector.stat(root, name)
       // No encoder writes an empty file, but a build that fails leaves one.
       if (stat?.kind !== 'file' || stat.size === 0) continue
       const found = { ...foundFile(root, name, stat), alias: path, sidecar: { encoding, original } }
@@ -51,7 +48,7 @@ export class Sidecars {
       if ((await this.#hasSameContent(found, original)) ?? wasCopiedWithIt) return found
     }
     for (const suffix of original || !onUnaccepted ? [] : Object.values(SIDECAR_SUFFIXES)) {
-      if ((await this.#inspector.stat(root, path + suffix, turn))?.kind === 'file') onUnaccepted?.()
+      if ((await this.#inspector.stat(root, path + suffix))?.kind === 'file') onUnaccepted?.()
     }
     return undefined
   }

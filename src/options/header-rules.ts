@@ -1,9 +1,12 @@
 import { checkHeader, type Headers } from '../http/headers.js'
+import { memo } from '../support/memo.js'
 import type { HeadersOption } from './callbacks.js'
 import { toMilliseconds } from './duration.js'
 import { toMatcher } from './matcher.js'
 import type { FastifyDepotOptions } from './schema.js'
 import { wrongValue } from './validate.js'
+
+const MAX_REMEMBERED_PATHS = 10_000
 
 /** The `headers` of the options or of a rule. */
 export interface HeaderSettings {
@@ -18,12 +21,26 @@ export function toRules(rules: NonNullable<FastifyDepotOptions['rules']>) {
   return rules.map(({ match, maxAge, immutable, headers }, index) => {
     const name = `rules[${index}]`
     return {
+      name,
       headers: toHeaderSettings(`${name}.headers`, headers),
       matches: toMatcher(`${name}.match`, match),
       maxAge: maxAge === undefined ? undefined : toMilliseconds(`${name}.maxAge`, maxAge),
       immutable,
     }
   })
+}
+
+/** Gives the rules that match a path, in their order. */
+export function toRuleFinder(rules: Rule[]): (path: string) => Rule[] {
+  const byPath = memo<Rule[]>(MAX_REMEMBERED_PATHS)
+  return (path) => {
+    let matching = rules.length === 0 ? rules : byPath.peek(path)
+    if (!matching) {
+      matching = rules.filter((rule) => rule.matches(path))
+      byPath.set(path, matching)
+    }
+    return matching
+  }
 }
 
 export function toHeaderSettings(

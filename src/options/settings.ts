@@ -13,7 +13,7 @@ import {
 } from './built-sites.js'
 import { toMilliseconds } from './duration.js'
 import { toFilePath } from './file-path.js'
-import { toHeaderSettings, toRules } from './header-rules.js'
+import { toHeaderSettings, toRuleFinder, toRules } from './header-rules.js'
 import { toPipelineSettings } from './pipeline.js'
 import { withPreset } from './presets.js'
 import { toReleaseSettings } from './releases.js'
@@ -88,7 +88,7 @@ export function toSettings(
     compress: toCompressSettings(filled.compress),
     list: list === 'auto' ? list : list && toListSettings(list, send.roots.length),
     headers: toHeaderSettings('headers', filled.headers),
-    rules: toRules(filled.rules),
+    rulesFor: toRuleFinder(toRules(filled.rules)),
     mimeTypes,
     notFound: typeof notFound === 'string' ? toFilePath('notFound', notFound) : notFound,
   }

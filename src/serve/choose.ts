@@ -8,7 +8,6 @@ import type { RuleUrl } from '../http/redirects/rule-url.js'
 import { splitUrl } from '../http/url.js'
 import type { Query } from '../lookup/finder.js'
 import { type Found, publicPathOf } from '../lookup/found.js'
-import type { Turn } from '../lookup/turns.js'
 import { toStats } from '../sources/stats.js'
 import { errors } from '../support/errors.js'
 import type { MaybePromise } from '../support/promises.js'
@@ -41,6 +40,7 @@ export async function choose(
 
   if (!root || ((real || !isRouted) && !isRoutedHere(inquiry, target, path))) return undefined
   if (allowedPath && !(await isAllowed(inquiry, target, path, root))) return undefined
+  inquiry.turn ??= await inquiry.turns.join()
   const found = await find(inquiry, target, path)
   // A backslash is a legal letter on some disks; where it names nothing, it was a separator.
   if (!found && path.includes('\\')) throw new errors.FST_STATIC_FORBIDDEN_PATH()
@@ -84,16 +84,14 @@ export async function chooseKept(inquiry: Inquiry, target: Target): Promise<Choi
   return { found: { ...found, alias: real?.path ?? found.alias }, hash: real?.hash }
 }
 
-/** Looks a path up, once the other requests of this turn of the event loop have come. */
-export async function find(inquiry: Inquiry, target: Target, path: string) {
+export function find(inquiry: Inquiry, target: Target, path: string) {
   // A prepared answer checks one file, so it cannot stand for a request that looks at a second.
   if (inquiry.hasLooked) inquiry.grounds = undefined
   inquiry.hasLooked = true
-  inquiry.turn ??= await inquiry.turns.join()
-  return await target.docroot.finder.find(queryFor(inquiry, target, path, inquiry.turn))
+  return target.docroot.finder.find(queryFor(inquiry, target, path, inquiry.turn))
 }
 
-function queryFor(inquiry: Inquiry, target: Target, path: string, turn?: Turn): Query {
+function queryFor(inquiry: Inquiry, target: Target, path: string, turn?: number): Query {
   const { search, send, wantsSlash } = target
   if (!inquiry.options.preCompressed) return { path, search, wantsSlash, turn }
   const { headers } = inquiry.adapter.request

@@ -9,14 +9,14 @@ import type { Root } from '../sources/root.js'
 import { andThen, type MaybePromise } from '../support/promises.js'
 import type { Inquiry, Question, Target } from './inquiry.js'
 
-const NO_PATHS: string[] = []
+const NONE: never[] = []
 
 /** The URL paths beside `asked` that are a file's own. What guards one of them guards them all. */
 function otherPathsOf({ options }: Inquiry, { url, search }: Target, asked: string, found: Found) {
   const file = publicPathOf(found)
   const style = url && found.kind === 'file' && options.cleanUrls
-  const clean = style ? ownPathsOf(file, search.index, style) : NO_PATHS
-  if (file === asked && clean.length === 0) return NO_PATHS
+  const clean = style ? ownPathsOf(file, search.index, style) : NONE
+  if (file === asked && clean.length === 0) return NONE
   // An index that is reached without the slash stands for the folder's own URL too.
   const paths = new Set([skipsSlash(asked, file) && `${asked}/`, file, ...clean])
   return [...paths].filter((path): path is string => Boolean(path) && path !== asked)
@@ -65,9 +65,8 @@ export function isRoutedHere(inquiry: Inquiry, { url }: Target, path: string): b
 
 export function isAllowed(inquiry: Inquiry, target: Target, path: string, root: Root) {
   if (!inquiry.options.allowedPath) return true
-  const { verdicts = [] } = inquiry
-  const index = verdicts.findIndex((each) => each.path === path && each.root === root)
-  const [earlier] = index < 0 ? [] : verdicts.splice(index, 1)
+  const [next] = inquiry.verdicts ?? NONE
+  const earlier = next?.path === path && next.root === root && inquiry.verdicts?.shift()
   const verdict = earlier ? earlier.verdict : askAllowedPath(inquiry, target, path, root)
   return andThen(verdict, (said) => inquiry.restsOn(pathQuestion(path, root), said))
 }

@@ -10,7 +10,6 @@ import { splitUrl } from '../http/url.js'
 import type { Search } from '../lookup/finder.js'
 import type { FoundFile } from '../lookup/found.js'
 import type { HostRules } from '../lookup/host-files.js'
-import type { Turn } from '../lookup/turns.js'
 import type { PerRequest } from '../options/callbacks.js'
 import type { SendSettings } from '../options/settings.js'
 import type { Docroot } from '../site/docroot.js'
@@ -65,7 +64,7 @@ export class Inquiry {
   /** Whether a rule that proxies has the path. */
   isOfBackEnd = false
   /** Set once it has waited for the other requests of its turn of the event loop. */
-  turn: Turn | undefined
+  turn: number | undefined
   hasLooked = false
   /** What the outcome rests on beside its file. Unset if it rests on what cannot be asked again. */
   grounds: [question: Question, answer: unknown][] | undefined = []

@@ -66,12 +66,12 @@ export class PreparedAnswers {
       if ((isThenable(now) ? await now : now) !== answer) return undefined
     }
     inquiry.turn = await inquiry.turns.join()
-    if (entry.turn < inquiry.turn.number) {
+    if (entry.turn < inquiry.turn) {
       entry.isUnchanged = andThen(
         freshness.stat(found.root, found.path, found.stat),
         (stat) => stat?.kind === 'file' && isSameVersion(stat, found.stat),
       )
-      entry.turn = inquiry.turn.number
+      entry.turn = inquiry.turn
     }
     const { isUnchanged } = entry
     if (!(isThenable(isUnchanged) ? await isUnchanged : isUnchanged)) return undefined

@@ -28,7 +28,7 @@ export function headerSourcesFor(
     send,
     hostHeaders,
   }: Pick<Loaded, 'found' | 'send' | 'hostHeaders'> & { asset: Pick<FoundFile, 'file' | 'stat'> },
-  { headers, rules, setHeaders }: Pick<Settings, 'headers' | 'rules' | 'setHeaders'>,
+  { headers, rulesFor, setHeaders }: Pick<Settings, 'headers' | 'rulesFor' | 'setHeaders'>,
   warn: Warn,
 ): HeaderSource[] {
   const sources = headers ? [sourceOf('headers', headers, warn)] : []
@@ -37,9 +37,8 @@ export function headerSourcesFor(
     sources.push({ by: '_headers', headers: Object.fromEntries([...removed, ...hostHeaders.set]) })
   }
   let { maxAge, immutable } = send
-  for (const [index, rule] of rules.entries()) {
-    if (!rule.matches(publicPathOf(found))) continue
-    const by = `rules[${index}]`
+  for (const rule of rulesFor(publicPathOf(found))) {
+    const by = rule.name
     // A rule changes only the parts of the cache policy that it names.
     if (rule.maxAge !== undefined || rule.immutable !== undefined) {
       maxAge = rule.maxAge ?? maxAge
