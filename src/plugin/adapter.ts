@@ -246,7 +246,7 @@ export class FastifyAdapter implements Adapter {
 }
 
 /** A stream, because Fastify would put an empty Buffer's length in Content-Length. */
-class NoBody extends Readable {
+export class NoBody extends Readable {
   override _read(): void {
     this.push(null)
   }

@@ -2,6 +2,7 @@ import { Readable } from 'node:stream'
 import type { onErrorHookHandler, onSendHookHandler } from 'fastify'
 import { withVary } from '../http/vary.js'
 import { errorPageFor } from '../pages/error-page.js'
+import { NoBody } from './adapter.js'
 import { ensureVisit, visitOf } from './visit.js'
 import { hasTrailer } from './workarounds/fastify.js'
 import { compress } from './workarounds/fastify-compress.js'
@@ -37,6 +38,7 @@ export const applyHeaders: onSendHookHandler = (request, reply, payload, done) =
 export const finishBody: onSendHookHandler = (request, reply, payload, done) => {
   if (hasTrailer(reply)) reply.removeHeader('content-length')
   if (request.method === 'HEAD' || reply.statusCode === 304) {
+    if (payload instanceof NoBody) return done(null, null)
     if (payload instanceof Readable) payload.on('error', () => {}).destroy()
     else if (typeof payload !== 'string' && !Buffer.isBuffer(payload)) return done(null, payload)
     else if (reply.statusCode !== 304 && !reply.hasHeader('content-length')) {
