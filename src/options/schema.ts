@@ -89,17 +89,17 @@ const hooksSchema = Type.Object({
 
 export const cacheSchema = Type.Object({
   maxSize: amount({
-    description: 'The most bytes that this mount keeps, compressed variants included.',
+    description: 'The most bytes that this registration keeps, compressed variants included.',
     default: '100mb',
   }),
   maxFileSize: amount({
-    description: 'Larger files are streamed from disk, and get an ETag of size and time.',
+    description: 'Larger files are streamed, and only their compressed forms are cached.',
     default: '4mb',
   }),
   maxKeys: Type.Optional(
     Type.Integer({
       minimum: 1,
-      description: 'The most files that this mount keeps.',
+      description: 'The most files that this registration keeps.',
       default: 50000,
     }),
   ),
@@ -371,7 +371,7 @@ export const optionsSchema = Type.Object({
     default: true,
   }),
   decorateReply: flag({
-    description: 'Adds sendFile and download. The first mount of a scope provides them.',
+    description: 'Adds sendFile and download. The first registration of a scope provides them.',
     default: true,
   }),
   wildcard: flag({
@@ -582,8 +582,7 @@ export const optionsSchema = Type.Object({
   ),
   releases: Type.Optional(
     Type.Union([Type.String(), fileUrl, Type.Literal(false), releasesSchema], {
-      description:
-        'Keeps the fingerprinted files of other releases in this store, and serves them.',
+      description: 'Keeps the hashed files of other releases in this store, and serves them.',
       default: false,
     }),
   ),

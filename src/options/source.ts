@@ -25,7 +25,10 @@ export interface Stat {
 export interface OpenFile {
   /** Of the version that is open, which may be newer than the one asked for. */
   stat: Stat
-  /** The bytes from `start` to just before `end`. It must fail sooner than mix two versions. */
+  /**
+   * The bytes from `start` to just before `end`. Sooner than mix two versions, it must fail with an
+   * error whose `code` is `FST_DEPOT_FILE_CHANGED`. A wrong length gives a 503, or a cut-off body.
+   */
   stream(start: number, end: number): Readable
   /** All the bytes, where there is a quicker way to them than `stream`. */
   bytes?(): Promise<Buffer>
@@ -35,6 +38,8 @@ export interface OpenFile {
 /**
  * A place that files are served from. Every path starts with a slash and has no empty, `.` or `..`
  * segment. A folder's path has no trailing slash, except for the top folder, which is `/`.
+ * `list`, `wildcard: false`, `cache.warm`, `fingerprints: true`, `releases` and a glob in `bundles`
+ * need the `list` method. `symlinks` has no effect on a source.
  * @example
  * const hello: Source = {
  *   stat: (path) => (path === '/hi.txt' ? { kind: 'file', size: 2, version: '1' } : undefined),

@@ -8,6 +8,7 @@ const refusal = (reason: string) => new errors.FST_DEPOT_BAD_SOURCE('fromMemory'
 
 /**
  * Serves the given files. They are copied, so a later change to the object has no effect.
+ * A key is a path with forward slashes, and a string is sent as UTF-8. The files have no date.
  * @example
  * app.register(depot, { root: fromMemory({ 'index.html': '<h1>Hello</h1>' }) })
  */

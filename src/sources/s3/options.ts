@@ -9,7 +9,11 @@ export interface S3Options {
   prefix?: string
   /** An `S3Client`. Without one, the SDK finds the credentials, region and endpoint as usual. */
   client?: { send(command: never): Promise<unknown> }
-  /** How long an answer of the store is trusted, in milliseconds or as text. `'10s'` by default. */
+  /**
+   * How long an answer of the store is trusted, in milliseconds or as text. `'10s'` by default.
+   * After that, an object costs one conditional HEAD, and a folder or a miss one LIST. Options that
+   * read folders cost one LIST for each 1,000 names.
+   */
   recheck?: number | string
   /** How many objects may be streamed at once: 500 by default, or 25 with `client`. */
   maxDownloads?: number
