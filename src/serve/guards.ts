@@ -1,6 +1,8 @@
 // The app's say on what a request may reach: its other routes, `allowedPath`, and redirect rules.
+import { posix } from 'node:path'
 import { unescape as decodeLeniently } from 'node:querystring'
-import { cleanPathOf, ownPathsOf, pageStemOf } from '../http/clean-urls.js'
+import { ownPathsOf, pageStemOf } from '../http/clean-urls.js'
+import { isPage } from '../http/media-types.js'
 import { skipsSlash } from '../http/paths.js'
 import type { Match } from '../http/redirects/redirect-table.js'
 import { splitUrl } from '../http/url.js'
@@ -25,6 +27,8 @@ function otherPathsOf({ options }: Inquiry, { url, search }: Target, asked: stri
 /** For what a path led to, once `isAllowed` has passed that path in the first root. */
 export async function mayHave(inquiry: Inquiry, target: Target, path: string, found: Found) {
   const { roots } = target.search
+  // With `wildcard: false` no listing has a route, though a page may have its path.
+  if (found.kind === 'listing' && target.url?.isRouted === false) return false
   const others = otherPathsOf(inquiry, target, path, found)
   if (!others.every((other) => isRoutedHere(inquiry, target, other))) return false
   if (!inquiry.options.allowedPath) return true
@@ -41,13 +45,14 @@ export function guardingRule(inquiry: Inquiry, found: Found): Match | undefined 
   const { target, adapter } = inquiry
   if (!hasRules(inquiry) || found.kind !== 'file') return undefined
   const own = otherPathsOf(inquiry, target, target.path, found)
+  const file = publicPathOf(found)
   // A short URL that merely happens to give the page can hide it, but does not move it.
-  const clean = cleanPathOf(publicPathOf(found), target.search.index)
-  const isShort = clean && (clean.endsWith('/') || target.search.extensions.includes('.html'))
-  for (const path of isShort ? [...own, clean] : own) {
+  const short = shortPathOf(file, target)
+  for (const path of short ? [...own, short] : own) {
     const rule = path === target.path ? undefined : ruleFor(inquiry, path)
     if (!rule?.force) continue
     if (rule.kind === 'proxy' || rule.status >= 400) return rule
+    if (short?.endsWith('/') && path.length > short.length && !spellsName(rule, file)) continue
     // One that only tidies the URL leads back here, perhaps by the site's full address.
     const to = rule.kind === 'redirect' ? decodeLeniently(splitUrl(rule.location).path) : rule.path
     const stem = pageStemOf(to)
@@ -57,6 +62,19 @@ export function guardingRule(inquiry: Inquiry, found: Found): Match | undefined 
     if (own.includes(path) && !leadsBack) return rule
   }
   return undefined
+}
+
+/** The path that gives a page by `index` or `extensions`. */
+function shortPathOf(file: string, { search: { index, extensions } }: Target) {
+  const { base, ext } = posix.parse(file)
+  if (index.includes(base)) return file.slice(0, -base.length)
+  return extensions.includes(ext) && isPage(file) ? file.slice(0, -ext.length) : undefined
+}
+
+/** `/blog/:slug` matches `/blog/index.html` too, but is not meant for the page at `/blog/`. */
+function spellsName({ pattern }: Match, file: string): boolean {
+  const name = `/${posix.parse(file).name}`
+  return pattern.tokens.some((token) => token.kind === 'text' && token.text.includes(name))
 }
 
 export function isRoutedHere(inquiry: Inquiry, { url }: Target, path: string): boolean {

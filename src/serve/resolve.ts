@@ -34,7 +34,11 @@ export async function resolve(inquiry: Inquiry): Promise<Outcome | undefined> {
     choice = moved && (await choose(inquiry, { ...target, path: `${target.path}/` }, false))
   }
   const guard = choice && guardingRule(inquiry, choice.found)
-  if (guard) return follow(inquiry, guard, true)
+  if (guard) {
+    const outcome = await follow(inquiry, guard, true)
+    // The rule reaches this URL only for as long as the page is where it is.
+    return outcome?.kind === 'redirect' ? { ...outcome, isDerived: true } : outcome
+  }
   const mayMove = options.cleanUrls && target.url && target === asked && !choice?.hash
   const outcome =
     choice &&

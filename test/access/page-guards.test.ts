@@ -25,6 +25,13 @@ for (const wildcard of [true, false]) {
   })
 }
 
+test('without a wildcard, a page gives the folder of its name no listing', async (t) => {
+  const root = makeSite(t, named('lib.html lib/a.js'))
+  const options = { root, wildcard: false, list: 'auto', cleanUrls: { redirect: false } }
+  const { get } = await startApp(t, options)
+  assert.deepEqual([(await get('/lib')).status, (await get('/lib/')).status], [200, 404])
+})
+
 for (const { name, start } of mounts) {
   test(`allowedPath guards a page under its other URL too (${name})`, async (t) => {
     const allowedPath = (path) => path !== '/draft' && path !== '/secret/'
@@ -58,6 +65,38 @@ for (const { name, start } of mounts) {
     ]
     const { answers } = await start(t, pages, { cleanUrls: true, redirects })
     await answers({ '/draft': '302 /login', '/about': '200 about.html', '/': '200 index.html' })
+  })
+
+  test(`a redirect that is taken over from a page's other URL is not kept (${name})`, async (t) => {
+    const redirects = [{ from: '/draft.html', to: '/about', force: true }]
+    const { policies } = await start(t, pages, { cleanUrls: true, redirects })
+    await policies({ '/draft': 'no-cache', '/draft.html': undefined })
+  })
+
+  test(`a rule for any name in a folder does not move the folder's page (${name})`, async (t) => {
+    const _redirects = `/blog/:slug /posts/:slug 301
+      /users/:id /about.html 200
+      /secret/index.html /login 302
+      /*.html /old/:splat 301`
+    const files = { ...pages, ...named('blog/index.html users/index.html'), _redirects }
+    for (const cleanUrls of [true, { redirect: false }, { trailingSlash: true, redirect: false }]) {
+      const { answers } = await start(t, files, { cleanUrls, hostFiles: 'cloudflare' })
+      await answers({
+        '/': '200 index.html',
+        '/blog': '301 /blog/',
+        '/blog/': '200 blog/index.html',
+        '/blog/a': '301 /posts/a',
+        '/users/': '200 users/index.html',
+        '/secret/': '302 /login',
+      })
+    }
+  })
+
+  test(`a rule that hides a page's short URL holds for any of its extensions (${name})`, async (t) => {
+    const redirects = [{ from: '/a', to: '/404.html', status: 404, force: true }]
+    const files = named('404.html a.htm a.js')
+    const { answers } = await start(t, files, { extensions: ['htm', 'js'], redirects })
+    await answers({ '/a.htm': '404 404.html', '/a.js': '200 a.js' })
   })
 }
 
