@@ -17,6 +17,9 @@ type Options = Required<
 /** The option by which the command hands on the rules of a `netlify.toml`. */
 export const configRulesKey = Symbol('configRules')
 
+/** In the command's `spa`: a browser that opens a path with a file's extension gets the shell too. */
+export const navigationsKey = Symbol('navigations')
+
 /** They come after those of `_redirects` and `_headers`. */
 export interface ConfigRules {
   /** The file's name, for warnings. */
@@ -36,17 +39,18 @@ export function toCleanUrls(option: Options['cleanUrls']): CleanUrls | undefined
   return { trailingSlash, redirect }
 }
 
-/** `spa` is the shell's path. `isDeepLink` is set for the form that goes by the path alone. */
+/** `spa` is the shell's path. `isDeepLink` gives nothing where the request's headers decide. */
 export function toSpaSettings(option: Options['spa'], types: TypeOverrides) {
   const given = typeof option === 'object' ? option.file : option
   const spa = given !== false && toFilePath('spa', typeof given === 'string' ? given : 'index.html')
   if (typeof option !== 'object') return { spa, isDeepLink: undefined }
   const isExcepted = toListMatcher('spa.except', option.except ?? [])
-  const isDeepLink: Matcher = (path) => {
+  const isDeepLink = (path: string) => {
     // No glob matches an empty segment or a line break.
     const plain = path.replace(/\/+/g, '/').replace(/\s/g, ' ')
     const bare = plain.replace(/\/$/, '')
-    return mayBeAppRoute(path, types) && !isExcepted(bare) && !isExcepted(`${bare}/`)
+    if (isExcepted(bare) || isExcepted(`${bare}/`)) return false
+    return mayBeAppRoute(path, types) || (navigationsKey in option ? undefined : false)
   }
   return { spa, isDeepLink }
 }

@@ -34,7 +34,8 @@ export async function fallBack(inquiry: Inquiry, gone?: FileChoice): Promise<Out
 export function wantsShell(inquiry: Inquiry): boolean {
   const { options, adapter, target } = inquiry
   if (!options.spa || inquiry.isOfBackEnd) return false
-  if (options.isDeepLink) return options.isDeepLink(target.path)
+  const byPath = options.isDeepLink?.(target.path)
+  if (byPath !== undefined) return byPath
   inquiry.variesBy(NAVIGATION_HEADERS)
   return isNavigation(adapter.request.headers, target.path)
 }

@@ -92,6 +92,18 @@ describe('the command and built sites', { concurrency: 2 }, () => {
     })
   }
 
+  for (const flag of ['--spa', '--preset=spa']) {
+    test(`with ${flag}, a browser can open a route that ends like a file`, async (t) => {
+      const { get } = await serve(t, [flag, makeSite(t, PAGES)])
+      for (const path of ['/users/ann.me', '/view/a.pdf', '/tags/node.js']) {
+        const [page, other] = [await get(path, NAVIGATION), await get(path)]
+        assert.deepEqual([String(page.body), other.status], ['index.html', 404], path)
+        for (const { headers } of [page, other]) assert.match(headers.vary, /sec-fetch-mode/)
+      }
+      assert.doesNotMatch((await get('/users/ann')).headers.vary ?? '', /sec-fetch/)
+    })
+  }
+
   test('netlify.toml names the folder, and its rules come after those of the two files', async (t) => {
     const folder = makeSite(t, {
       'netlify.toml': `\ufeff[build]

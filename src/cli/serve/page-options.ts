@@ -1,6 +1,9 @@
 // The command's choices on which page a URL gets.
+import { navigationsKey } from '../../options/built-sites.js'
 import type { Flags } from '../arguments.js'
 import { isGroup, type Options } from './config.js'
+
+const SPA = { [navigationsKey]: true }
 
 export function cleanUrlsOption(flags: Flags, configured: unknown): Options | false | undefined {
   const [given, other] = (['trailing-slash', 'no-trailing-slash'] as const).filter(
@@ -24,12 +27,12 @@ export function cleanUrlsOption(flags: Flags, configured: unknown): Options | fa
 
 export function spaOption({ spa }: Flags, configured: unknown): Options | undefined {
   const file = spa?.at(-1)
-  return spa && { ...(isGroup(configured) && configured), ...(file && { file }) }
+  return spa && { ...SPA, ...(isGroup(configured) && configured), ...(file && { file }) }
 }
 
 /** As other commands do, it tries `.html` and uses a `404.html` without being asked to. */
 export function pageDefaults({ preset, extensions, allowedPath, redirect }: Options): Options {
-  const defaults = { notFound: true, ...(preset === 'spa' && { spa: {} }) }
+  const defaults = { notFound: true, ...(preset === 'spa' && { spa: SPA }) }
   if (preset === 'site' || extensions !== undefined) return defaults
   // `cleanUrls` would ask `allowedPath` about new paths, and would redirect folders.
   if (allowedPath || redirect === false) return { ...defaults, extensions: ['html'] }
