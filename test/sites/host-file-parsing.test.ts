@@ -147,8 +147,41 @@ test('the paths of a skipped proxy get no later page, and stay hidden if a later
     'proxy',
     '/404.html 404!',
     'proxy!',
-    '/index.html 200',
+    'proxy',
   ])
+})
+
+test('a skipped proxy with a condition leaves the page to the URLs that it is not for', async () => {
+  const lines = redirectsOf(`/* https://beta.test/:splat 200! Cookie=beta
+    /search q=:q /.netlify/functions/search?q=:q 200
+    /api/* https://b.test/:splat 200! Role=admin
+    /* /index.html 200`)
+  const toml = `redirects = [
+    { from = "/*", to = "https://beta.test/:splat", status = 200, conditions.Cookie = ["beta"] },
+    { from = "/search", to = "/.netlify/functions/search", status = 200, query.q = ":q" },
+    { from = "/api/*", to = "https://b.test/:splat", status = 200, rate_limit.window_limit = 9 },
+    { from = "/*", to = "/index.html", status = 200 },
+  ]`
+  const { redirects } = (await readNetlifyToml(toml, 'netlify.toml')).rules
+  for (const { rules, problems } of [lines, redirects]) {
+    const urls = ['/a', '/search?faq=1', '/search?a&q=1', '/api/a']
+    assert.deepEqual(
+      urls.map((url) => ask(new RedirectTable(rules), url)),
+      ['/index.html 200', '/index.html 200', 'proxy', 'proxy'],
+    )
+    assert.equal(problems.length, 3)
+  }
+  assert.match(lines.problems[2].cause, /NOT protected/)
+})
+
+test('a netlify.toml may name the page of a rewrite without its first slash', async () => {
+  const toml = `redirects = [
+    { from = "/moved", to = "there" },
+    { from = "www.site.test/*", to = "/" },
+    { from = "/*", to = "index.html", status = 200 },
+  ]`
+  const { rules, problems } = (await readNetlifyToml(toml, 'netlify.toml')).rules.redirects
+  assert.deepEqual([ask(new RedirectTable(rules), '/a/b'), problems.length], ['/index.html 200', 2])
 })
 
 test('a match tells its line, and a table how many rules it loaded and skipped', () => {

@@ -109,7 +109,9 @@ test('redirects match as they do in Netlify’s parser and engine', async (t) =>
     /                 /home
     /no-target
     /relative         target
-    /A/*              /404.html    404`
+    A/news            /no-slash
+    /A/*              /404.html    404
+    *                 /rest.html   200`
   const theirs = await parseAllRedirects({ redirectsFiles: [save(t, file)], minimal: false })
   const { rules, problems } = parseRedirects(Buffer.from(file), 'netlify')
   assert.deepEqual(

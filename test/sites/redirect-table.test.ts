@@ -85,6 +85,11 @@ test('a claim of HTTPS stops only a redirect to HTTPS on the same host', () => {
   }
 })
 
+test('a proxy that ends TLS may write the port of HTTPS into Host', () => {
+  const table = tableOf(['/*', 'https://a.test/:splat'])
+  assert.equal(ask(table, 'http://a.test:443/x', { claimsHttps: () => true }), undefined)
+})
+
 test('a whole URL as the target is compared with the prefix included', () => {
   const get = (to) => ask(tableOf(['/*', to]), '/x', { base: '/docs' })
   assert.equal(get('https://site.test/docs/:splat'), undefined)

@@ -3,7 +3,7 @@ import { toHeader } from '../../http/host-files/header-line.js'
 import type { HeaderBlock } from '../../http/host-files/header-table.js'
 import type { Parsed } from '../../http/host-files/lines.js'
 import { toBlock } from '../../http/host-files/parse-headers.js'
-import { addRule, impliedTarget, refuseConditions } from '../../http/host-files/parse-redirects.js'
+import { addRule, impliedTarget, withFirstSlash } from '../../http/host-files/parse-redirects.js'
 import type { RedirectRule } from '../../http/redirects/redirect.js'
 import type { Rule } from '../../http/redirects/redirect-table.js'
 import { quote } from '../../http/redirects/url-text.js'
@@ -31,7 +31,10 @@ export async function readNetlifyToml(
 
   const redirects: Parsed<Rule> = { rules: [], problems: [], skipped: 0 }
   for (const { entry, line } of entriesOf(config, 'redirects', text)) {
-    attempt(redirects, line, () => addRule(redirects.rules, toRule(entry), `${name}:${line}`))
+    attempt(redirects, line, () => {
+      const rule = tableOf(entry, 'redirects')
+      addRule(redirects.rules, () => toRule(rule), conditionsOf(rule), `${name}:${line}`)
+    })
   }
   const headers: Parsed<HeaderBlock> = { rules: [], problems: [], skipped: 0 }
   for (const { entry, line } of entriesOf(config, 'headers', text)) {
@@ -83,18 +86,22 @@ function attempt(report: Parsed<unknown>, line: number, read: () => void): void 
   }
 }
 
-/** Netlify still takes the earlier names of most fields. */
-function toRule(entry: unknown): RedirectRule {
-  const rule = tableOf(entry, 'redirects')
+function conditionsOf(rule: Table): string[] {
   const query = tableOf(rule.query ?? rule.params ?? rule.parameters, 'query')
-  refuseConditions(Object.keys({ ...tableOf(rule.conditions, 'conditions'), ...query }))
-  if (rule.rate_limit) throw new Error('rate_limit is not supported')
-  const from = textOf(rule.from ?? rule.origin, 'from')
+  const names = Object.keys({ ...tableOf(rule.conditions, 'conditions'), ...query })
+  return rule.rate_limit ? [...names, 'rate_limit'] : names
+}
+
+/** Netlify still takes the earlier names of most fields. */
+function toRule(rule: Table): RedirectRule {
+  const from = withFirstSlash(textOf(rule.from ?? rule.origin, 'from'))
   const { status = 301, force = false } = rule
   if (!/^\d{3}!?$/.test(String(status))) throw new Error('"status" must be a number such as 301')
   if (typeof force !== 'boolean') throw new Error('"force" must be true or false, without quotes')
   const code = Number.parseInt(String(status), 10)
-  const to = textOf(rule.to ?? rule.destination ?? impliedTarget(from, code), 'to')
+  const target = textOf(rule.to ?? rule.destination ?? impliedTarget(from, code), 'to')
+  // In a redirect, a browser would read it from the URL's own folder.
+  const to = code >= 300 && code < 400 ? target : withFirstSlash(target)
   return { from, to, status: code, force, isSigned: !!(rule.signed ?? rule.signing ?? rule.sign) }
 }
 

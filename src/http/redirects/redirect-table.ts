@@ -9,7 +9,7 @@ export const MAX_REDIRECTS = 50_000
 
 export type Rule = Redirect | SkippedProxy
 
-export type Match = Pick<Redirect, 'force' | 'source'> &
+export type Match = Pick<Redirect, 'force' | 'source' | 'pattern'> &
   (
     | {
         kind: 'redirect'
@@ -52,7 +52,9 @@ export class RedirectTable {
       const values = capture(rule.pattern, path, url)
       if (!values) continue
       if (rule.kind === 'proxy') {
-        proxy ??= { kind: 'proxy', force: false, source: rule.source }
+        const { kind, source, pattern, parameters = [] } = rule
+        const applies = parameters.every((name) => new URLSearchParams(url.query).has(name))
+        if (applies) proxy ??= { kind, force: false, source, pattern }
         continue
       }
       const match = apply(rule, values, url)
@@ -74,17 +76,25 @@ function hidesFile(match: Match): boolean {
 }
 
 function apply(rule: Redirect, values: string[], url: RuleUrl): Match | undefined {
-  const { kind, target, status, force, source } = rule
+  const { kind, target, status, force, source, pattern } = rule
   const to = fillTarget(target, values)
   if (!to) return undefined
   if (kind === 'rewrite') {
     // No file has a slash in its name.
     if (/%2f/i.test(to.path)) return undefined
-    return { kind, status, force, source, path: decode(to.path), isCatchAll: isCatchAll(rule) }
+    return {
+      kind,
+      status,
+      force,
+      source,
+      pattern,
+      path: decode(to.path),
+      isCatchAll: isCatchAll(rule),
+    }
   }
   if (wouldLoop(rule, to, url)) return undefined
   const location = target.origin + to.path + (to.query || encodeRawQuery(url.query)) + to.fragment
-  return { kind, status, force, source, location, isLocal: target.origin === '' }
+  return { kind, status, force, source, pattern, location, isLocal: target.origin === '' }
 }
 
 /** Whether a captured value is dropped. One that hands the file's own name on only moves a folder. */
@@ -104,5 +114,5 @@ function wouldLoop(rule: Redirect, to: { path: string; query: string }, url: Rul
   if (origin === `${scheme}://${host}`) return isSame
   // Behind a proxy that ends TLS and is not trusted, every request looks like plain HTTP. A false
   // claim costs only its own client the redirect.
-  return origin === `https://${host}` && url.claimsHttps()
+  return origin === `https://${host.replace(/:443$/, '')}` && url.claimsHttps()
 }

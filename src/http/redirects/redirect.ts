@@ -26,6 +26,8 @@ export interface Redirect {
 /** What is kept of a rule that proxies: its paths are a back end's, so no page may answer for them. */
 export interface SkippedProxy extends Pick<Redirect, 'pattern' | 'source'> {
   kind: 'proxy'
+  /** The names that a URL's query must have. */
+  parameters?: string[]
 }
 
 export class ProxyError extends Error {
