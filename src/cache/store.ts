@@ -5,9 +5,17 @@ import type { Freshness } from '../lookup/freshness.js'
 import { close, headOf, isWhole, readOrOpen, reopening } from '../sources/read.js'
 import { isSameVersion, isSettled } from '../sources/version.js'
 import type { MaybePromise } from '../support/promises.js'
+import { lanes } from '../support/tasks.js'
 import { type Asset, createAsset, isSvgz, MAX_ENCODED_FILE } from './asset.js'
 import type { AssetCache } from './asset-cache.js'
 import { type Digests, MAX_HASHED_SIZE } from './digests.js'
+
+// Larger files on a disk take turns, so that a small one is not behind them all in Node's thread pool.
+const MAX_LIGHT_READ = 256 * 1024
+const MAX_HEAVY_READS = 2
+
+/** The request that a file is read for. Without one, the file is wanted in any case. */
+type Waiter = { readonly hasClientLeft: boolean } | undefined
 
 /** What `stats()` counts. */
 export interface Tally {
@@ -30,14 +38,15 @@ interface Parts {
 /** Gives the current asset of a file: from the cache where that is certain, else from its source. */
 export class Store {
   readonly #parts: Parts
-  readonly #loads = new Map<string, Promise<Asset | undefined>>()
+  readonly #loads = new Map<string, { asset: Promise<Asset | undefined>; waiters: Waiter[] }>()
+  readonly #inTurn = lanes(MAX_HEAVY_READS)
 
   constructor(parts: Parts) {
     this.#parts = parts
   }
 
-  /** Nothing means that the file has gone since it was found. */
-  get(found: FoundFile): MaybePromise<Asset | undefined> {
+  /** Nothing means that the file has gone since it was found. It may reject once `waiter` has left. */
+  get(found: FoundFile, waiter?: Waiter): MaybePromise<Asset | undefined> {
     const { cache, freshness, tally, maxFileSize } = this.#parts
     const cached = cache.get(found.file)
     // What the pipeline made of this file for another document root is not the file.
@@ -48,26 +57,40 @@ export class Store {
       cached.stat = found.stat
       return cached
     }
-    return found.stat.size > maxFileSize ? this.#load(found) : this.#share(found)
+    return found.stat.size > maxFileSize ? this.#load(found) : this.#share(found, waiter)
   }
 
-  async #share(found: FoundFile): Promise<Asset | undefined> {
+  async #share(found: FoundFile, waiter: Waiter): Promise<Asset | undefined> {
     const { cache, freshness, tally } = this.#parts
     const { file, stat } = found
     // A load that began before this request may have missed a write that its stat cannot show.
     const purges = cache.purges
     const key = `${purges} ${file}`
-    const earlier = this.#loads.has(key) && (await this.#loads.get(key)?.catch(() => undefined))
-    const shared = earlier && freshness.isCurrent(earlier, stat) ? earlier : this.#loads.get(key)
-    if (!shared) {
-      const load = this.#load(found).finally(() => this.#loads.delete(key))
-      this.#loads.set(key, load)
-      return load
+    const join = () => {
+      const running = this.#loads.get(key)
+      running?.waiters.push(waiter)
+      return running?.asset
     }
+    const earlier = this.#loads.has(key) && (await join()?.catch(() => undefined))
+    const shared = earlier && freshness.isCurrent(earlier, stat) ? earlier : join()
+    if (!shared) return this.#begin(key, found, [waiter])
     const asset = await shared
     // The file has outgrown the cache, and each request needs to open it for itself.
     if (asset && !Buffer.isBuffer(asset.body)) return this.#load(found)
     tally[asset && cache.holds(asset) ? 'hits' : 'misses']++
+    return asset
+  }
+
+  #begin(key: string, found: FoundFile, waiters: Waiter[]): Promise<Asset | undefined> {
+    const load = () => this.#load(found).finally(() => this.#loads.delete(key))
+    const loadIfWanted = () => {
+      if (waiters.some((each) => !each?.hasClientLeft)) return load()
+      this.#loads.delete(key)
+      throw new Error('Nobody waits for the file any more')
+    }
+    const isHeavy = found.root.isFolder && found.stat.size > MAX_LIGHT_READ
+    const asset = isHeavy ? this.#inTurn(loadIfWanted) : load()
+    this.#loads.set(key, { asset, waiters })
     return asset
   }
 

@@ -48,7 +48,7 @@ export async function load(
     const { isPerRequest } = product.recipe
     asset = isPerRequest ? await docroot.pipeline?.render(claimed, product, demand) : product
   } else if (product || !claimed) {
-    const stored = docroot.store.get(found)
+    const stored = docroot.store.get(found, adapter)
     asset = isThenable(stored) ? await stored : stored
   }
 

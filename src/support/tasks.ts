@@ -16,6 +16,21 @@ export function coalesce(task: () => Promise<void>): () => Promise<void> {
   }
 }
 
+/** Gives a function that runs at most `count` tasks at once, in their order and never at the call. */
+export function lanes(count: number): <Result>(task: () => Promise<Result>) => Promise<Result> {
+  const waiting: (() => void)[] = []
+  let free = count
+  return async (task) => {
+    await new Promise<void>((start) => (free-- > 0 ? start() : waiting.push(start)))
+    try {
+      return await task()
+    } finally {
+      free++
+      waiting.shift()?.()
+    }
+  }
+}
+
 const LANES = 16
 
 /** Works on a few items at a time. After a failure it starts no more, and rejects. */
@@ -27,9 +42,9 @@ export async function forEachInLanes<Item>(
   const shared = (function* () {
     yield* items
   })()
-  const lanes = Array.from({ length: LANES }, async () => {
+  const running = Array.from({ length: LANES }, async () => {
     for (const item of shared) await work(item)
   })
-  await Promise.allSettled(lanes)
-  await Promise.all(lanes)
+  await Promise.allSettled(running)
+  await Promise.all(running)
 }

@@ -7,6 +7,7 @@ import { Transform } from 'node:stream'
 import { test } from 'node:test'
 import zlib from 'node:zlib'
 import { assertFile } from '../support/answers.js'
+import { disk, storageKey } from '../support/disk.js'
 import { middleware, route } from '../support/entry-points.js'
 import { makeSite, until } from '../support/site.js'
 
@@ -63,3 +64,39 @@ for (const { name, start } of [route, middleware]) {
     assert.ok(encoders.length <= running + 2, `${encoders.length} encoders were made`)
   })
 }
+
+test('large files are read a few at a time, and not for a client that has left', async (t) => {
+  const names = Array.from({ length: 8 }, (_, number) => `${number}.bin`)
+  const large = Object.fromEntries(names.map((name) => [name, name.repeat(200_000)]))
+  const opened = []
+  let letGo = (_?: unknown) => {}
+  const gate = new Promise((resolve) => (letGo = resolve))
+  const open = async (path) => {
+    if (path.endsWith('.bin') && opened.push(path)) await gate
+    return disk.open(path)
+  }
+  let seen = 0
+  let closed = 0
+  const root = makeSite(t, { ...large, 'small.css': 'a {}' })
+  const options = { root, allowedPath: () => ++seen > 0, [storageKey]: { ...disk, open } }
+  const { port, server, get } = await route.start(t, options)
+  t.after(letGo)
+  server.on('connection', (socket) => socket.on('close', () => closed++))
+
+  const sockets = []
+  for (const name of names) {
+    sockets.push(connect(port, '127.0.0.1'))
+    sockets.at(-1).write(`GET /${name} HTTP/1.1\r\nHost: a\r\n\r\n`)
+    await until(() => seen === sockets.length)
+  }
+  // These wait for a read that another request has asked for.
+  const staying = [get('/7.bin'), get('/7.bin'), get('/7.bin')]
+  await until(() => seen === names.length + staying.length)
+  for (const socket of sockets) socket.destroy()
+  await until(() => closed === names.length)
+  assertFile(await get('/small.css'), 'a {}')
+
+  letGo()
+  for (const answer of await Promise.all(staying)) assertFile(answer, large['7.bin'])
+  assert.deepEqual([...new Set(opened.map((path) => path.slice(-5)))], ['0.bin', '1.bin', '7.bin'])
+})
