@@ -12,7 +12,7 @@ import { codeOf } from '../support/system-errors.js'
 import type { Mount } from './mount.js'
 import { fillParameters } from './routing.js'
 import type { Visit } from './visit.js'
-import { hasTrailer, isStillInHooks, watchSends } from './workarounds/fastify.js'
+import { dropLateEnding, hasTrailer, isStillInHooks, watchSends } from './workarounds/fastify.js'
 import {
   hasAppCompression,
   refuseCompression,
@@ -56,6 +56,10 @@ export class FastifyAdapter implements Adapter {
     this.#reply = reply
     this.#mount = mount
     this.#isOwnRoute = route.isOwn
+    if (visit.current?.barsSend(undefined)) {
+      this.#state = 'over'
+      return
+    }
     visit.current?.stepAside()
     visit.current = this
     // The app's handler is still running, and may yet answer in another way.
@@ -149,7 +153,7 @@ export class FastifyAdapter implements Adapter {
     // From here on the reply is the app's, and nothing on it is ours to take back.
     reply.headers(headers)
     if (handler) return this.#runNotFound(handler)
-    this.stepAside()
+    this.#handOver()
     reply.callNotFound()
   }
 
@@ -159,7 +163,7 @@ export class FastifyAdapter implements Adapter {
     this.#reply.raw.statusCode = 404
     const result = await this.ask(handler)
     if (result === ANSWERED) return
-    this.stepAside()
+    this.#handOver()
     if (result !== undefined) this.#reply.send(result)
   }
 
@@ -172,6 +176,7 @@ export class FastifyAdapter implements Adapter {
     }
     if (reply.raw.headersSent) return void reply.raw.destroy(error)
     this.withdraw()
+    this.#handOver()
     try {
       reply.headers(headers).send(error)
     } catch (err) {
@@ -197,6 +202,20 @@ export class FastifyAdapter implements Adapter {
     this.#state = 'over'
   }
 
+  /** Whether a send has to be dropped, because it would race our own. */
+  barsSend(payload: unknown): boolean {
+    if (this.#state !== 'written' || !this.#isUnderWay(payload)) return false
+    const err = payload instanceof Error ? payload : undefined
+    this.#reply.log.warn({ err }, 'The reply has a file already')
+    return true
+  }
+
+  /** Steps aside for a handler of the app's that we call on. */
+  #handOver(): void {
+    this.stepAside()
+    if (!this.#isOwnRoute) dropLateEnding(this.#reply)
+  }
+
   #takeBack(spared: string[]): void {
     this.#unwatch()
     this.#state = 'over'
@@ -210,13 +229,7 @@ export class FastifyAdapter implements Adapter {
   #watch(): void {
     this.#stopWatching = watchSends(this.#reply, (payload) => {
       const reply = this.#reply
-      if (this.#state === 'written' && this.#isUnderWay(payload)) {
-        reply.log.warn(
-          { err: payload instanceof Error ? payload : undefined },
-          'The reply has a file already',
-        )
-        return false
-      }
+      if (this.barsSend(payload)) return false
       if (payload instanceof Error) this.#takeBack([])
       // An error handler has given its own body a type by now.
       else if (this.#state === 'written') this.#takeBack(['content-type'])

@@ -11,6 +11,7 @@ import type { Mount } from './mount.js'
 interface Answerer {
   encodeAs: Encoding | undefined
   applyLateHeaders(): void
+  barsSend(payload: unknown): boolean
   withdraw(): void
   stepAside(): void
 }

@@ -94,6 +94,41 @@ test('a second send is dropped while an answer without a length is in a slow hoo
   }
 })
 
+test('a second send is dropped while a miss, an error or a file is in a slow hook', async (t) => {
+  const endings = [() => {}, () => assert.fail('late')]
+  const again = (reply) => reply.sendFile('a.txt')
+  const ownPage = (app) => app.setErrorHandler((_error, _, reply) => reply.code(418).send('Oh'))
+  const cases = [
+    ['/missing', {}, 404, endings],
+    ['/a.txt', { range: 'bytes=99-' }, 416, endings],
+    ['/a.txt', { 'if-match': '"other"' }, 418, endings, ownPage],
+    ['/a.txt', {}, 200, [again]],
+    ['/a.txt', { 'if-none-match': '*' }, 304, [again]],
+  ] as const
+  for (const [path, headers, status, lateCalls, before] of cases) {
+    for (const lateCall of lateCalls) {
+      let inHook = 0
+      let isHandlerDone = false
+      const after = (app) => {
+        app.addHook('onSend', (_request, _reply, payload, done) => {
+          inHook++
+          void until(() => isHandlerDone).then(() => done(null, payload))
+        })
+        app.get('/forgot/*', async (request, reply) => {
+          reply.sendFile(request.params['*'])
+          await until(() => inHook > 0)
+          // Later than the turn in which a second file would be sent.
+          setImmediate(setImmediate, setImmediate, () => (isHandlerDone = true))
+          void lateCall(reply)
+        })
+      }
+      const { get } = await route.start(t, siteOf(t), { before, after })
+      assert.equal((await get(`/forgot${path}`, headers)).status, status)
+      assert.equal(inHook, 1)
+    }
+  }
+})
+
 for (const { name, start } of entryPoints) {
   test(`an error has no header of the file's, not even a cookie (${name})`, async (t) => {
     const guard = (_request, response) => setHeader(response, 'set-cookie', ['session=1'])

@@ -34,9 +34,30 @@ export function withSetHeader(reply: FastifyReply & Partial<HeaderTarget>): Head
   return Object.assign(reply, { setHeader: reply.setHeader ?? reply.header })
 }
 
-/** Whether an answer with a length is still in the onSend hooks. Handling an error removes the length. */
-export function isStillInHooks(reply: FastifyReply): boolean {
-  return reply.hasHeader('content-length') && !reply.raw.hasHeader('content-length')
+/** Whether an answer that had this header is still in the onSend hooks. Handling an error removes it. */
+export function isStillInHooks(
+  reply: FastifyReply,
+  header: 'content-length' | 'content-type' = 'content-length',
+): boolean {
+  return reply.hasHeader(header) && !reply.raw.hasHeader(header)
+}
+
+/**
+ * For a reply that goes to the app's error or not-found handler while a route's handler may still be
+ * running. What Fastify sends when that one ends, nothing or an error, must not race their answer.
+ */
+export function dropLateEnding(reply: FastifyReply): void {
+  let mark: Parameters<typeof isStillInHooks>[1]
+  watchSends(reply, (payload) => {
+    const isError = payload instanceof Error
+    if (mark && (isError || payload === undefined) && isStillInHooks(reply, mark)) {
+      reply.log.warn({ err: payload }, 'The reply has an answer already')
+      return false
+    }
+    // An error gets its length from the last error handler, just before the hooks.
+    mark = isError ? 'content-length' : 'content-type'
+    return true
+  })
 }
 
 /** `hasTrailer` needs a name. Its table is made for the first trailer, and inherits this one. */
