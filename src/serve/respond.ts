@@ -11,13 +11,14 @@ import type { Inquiry, Miss, Redirect } from './inquiry.js'
 // Where an answer has none of these, one that is on the reply already would be untrue.
 const DECIDED_HEADERS = FILE_HEADERS.filter((name) => name !== 'accept-ranges')
 
-// Node throws if a 304 announces a trailer, and Fastify has no way to drop one whose name is unknown.
+// Node throws if an HTTP/1 304 announces a trailer, and Fastify has no way to drop one whose name is unknown.
 const allowsTrailer = ({ status }: Answer) => status !== 304
 
 /** Gives the status. */
 export function sendFile(description: Description, adapter: Adapter): number {
   const { head, request, hasTrailer } = adapter
-  const decision = decide(description, request, hasTrailer ? allowsTrailer : undefined)
+  const announcesTrailer = hasTrailer && request.headers[':method'] === undefined
+  const decision = decide(description, request, announcesTrailer ? allowsTrailer : undefined)
   const { headers } = decision
   if (decision.status >= 400) {
     const { FST_DEPOT_PRECONDITION_FAILED, FST_DEPOT_RANGE_NOT_SATISFIABLE } = errors
@@ -57,7 +58,10 @@ export function sendFile(description: Description, adapter: Adapter): number {
 function lateHeadersOf({ named, sources, policy }: Description, decided: Headers, preset: Headers) {
   if (sources.length === 0 && !policy.barsCdn) return undefined
   const late: Headers = {}
+  const last = sources.at(-1)
   for (const name in named) {
+    // As in @fastify/static, `setHeaders` has its say before the app's hooks.
+    if (last?.by === 'setHeaders' && name in last.headers) continue
     const isDecided = name === 'vary' || DECIDED_HEADERS.includes(name)
     late[name] = isDecided ? decided[name] : named[name]
   }

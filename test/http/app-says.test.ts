@@ -1,5 +1,7 @@
 // What the app and the header options say of a file, and which of them counts.
 import assert from 'node:assert/strict'
+import { once } from 'node:events'
+import { connect } from 'node:http2'
 import { test } from 'node:test'
 import { setTimeout as sleep } from 'node:timers/promises'
 import express from 'express'
@@ -56,6 +58,27 @@ for (const { name, start } of fastifyEntryPoints) {
     assert.deepEqual({ ...headers, ...named, vary: 'cookie, b' }, headers)
     assert.equal(policyOf(await get('/a.txt', { 'if-none-match': '*' })), 'no-store')
     assert.equal(policyOf(await get('/upload')), 'public')
+  })
+
+  test(`an onSend hook wins over setHeaders, whatever other options say (${name})`, async (t) => {
+    const late = { 'cache-control': 'private', 'x-by': 'the hook' }
+    const before = (app) => app.addHook('onSend', async (_, reply) => void reply.headers(late))
+    const setHeaders = (reply) => reply.headers({ 'cache-control': 'public', 'x-by': 'a callback' })
+    for (const more of [{}, { headers: { 'x-other': '1' } }]) {
+      const { get } = await start(t, { ...siteOf(t), setHeaders, ...more }, { before })
+      const { headers } = await get('/a.txt')
+      assert.deepEqual({ ...headers, ...late }, headers)
+    }
+  })
+
+  test(`over HTTP/2, a trailer does not stand in the way of a 304 (${name})`, async (t) => {
+    const guard = (_request, reply) => reply.trailer('x-sum', async () => '7')
+    const { port } = await start(t, siteOf(t), { guard, http2: true })
+    const session = connect(`http://127.0.0.1:${port}`)
+    const stream = session.request({ ':path': '/a.txt', 'if-none-match': '*' })
+    const [headers] = await once(stream.resume(), 'response')
+    session.destroy()
+    assert.equal(headers[':status'], 304)
   })
 }
 
@@ -169,4 +192,19 @@ test("the middleware's miss leaves the policy to whoever answers next", async (t
   const after = (app) => app.use(express.static(makeSite(t, { [MISSING]: 'a' }), { maxAge: '1h' }))
   const { get } = await middleware.start(t, { ...siteOf(t), fingerprints: true }, { after })
   assert.equal(policyOf(await get(MISSING)), 'public, max-age=3600')
+})
+
+test("after the middleware's miss, no page is kept, and no policy is made laxer", async (t) => {
+  const answers = [
+    [404, 'private, no-store', 'private, no-store'],
+    [404, 'private, max-age=60', 'private, no-cache'],
+    [404, FOREVER, 'no-cache'],
+    [200, FOREVER, 'no-cache'],
+  ]
+  for (const [status, said, sent] of answers) {
+    const after = (app) =>
+      app.use((_req, res) => res.status(status).set('cache-control', said).send('<p>A page'))
+    const { get } = await middleware.start(t, { ...siteOf(t), fingerprints: true }, { after })
+    assert.equal(policyOf(await get(MISSING)), sent)
+  }
 })

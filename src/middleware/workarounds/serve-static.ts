@@ -1,5 +1,6 @@
 import type { ServerResponse } from 'node:http'
-import type { Headers } from '../../http/headers.js'
+import { cachePolicy } from '../../http/cache-control.js'
+import { type Headers, textOf } from '../../http/headers.js'
 
 /**
  * Sets a miss's cache policy, unless a later middleware has the file and a policy for it. That can
@@ -8,8 +9,14 @@ import type { Headers } from '../../http/headers.js'
 export function setUnlessFound(res: ServerResponse, policy: Headers): void {
   const { writeHead } = res
   res.writeHead = ((...args: Parameters<typeof writeHead>) => {
-    if (args[0] >= 400 || !res.hasHeader('cache-control')) {
-      for (const [name, value] of Object.entries(policy)) if (value) res.setHeader(name, value)
+    const app = textOf(res.getHeader('cache-control'))
+    // No page has a hashed name, so this is the app's shell or its 404 page.
+    const isPage = textOf(res.getHeader('content-type'))?.startsWith('text/html')
+    if (args[0] >= 400 || isPage || !app) {
+      const noLaxer = app ? { 'cache-control': cachePolicy({ app, isStandIn: true }).value } : {}
+      for (const [name, value] of Object.entries({ ...policy, ...noLaxer })) {
+        if (value) res.setHeader(name, value)
+      }
     }
     return writeHead.apply(res, args)
   }) as typeof writeHead
