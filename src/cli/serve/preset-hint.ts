@@ -1,7 +1,8 @@
 import { readdir } from 'node:fs/promises'
 import { join, posix } from 'node:path'
+import { isPage } from '../../http/media-types.js'
 import { looksFingerprinted } from '../../lookup/fingerprints/index.js'
-import { isCode, isPage } from '../../lookup/fingerprints/names.js'
+import { isCode } from '../../lookup/fingerprints/names.js'
 
 const BUNDLE_FOLDERS = [
   ...['', 'assets', 'js', 'static/js', '_astro', '_nuxt'],

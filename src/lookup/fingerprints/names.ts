@@ -1,8 +1,6 @@
 import { isPage } from '../../http/media-types.js'
 import { type Alphabet, type Randomness, randomnessOf } from './randomness.js'
 
-export { isPage }
-
 /** One way to read a hash in a path, which starts with `before + text`. */
 export interface Hash {
   before: string
