@@ -10,16 +10,16 @@ import { decodeText } from '../support/text.js'
 import type { Site } from './site.js'
 
 const ORIGIN = 'http://site.invalid'
-const TAG_WITH_URL = /<(?:script|link)\b[^<]*?\s(?:src|href)\s*=\s*["']?([^"'\s>?#]*)/gi
-const ELSEWHERE = /^(?:https?:|data:|\/\/)/i
+const COMMENT = /<!--.*?(?:-->|$)/gs
+const TAG = /<(?:base|script|link)\s[^<>]*/gi
+const URL_IN_TAG = /\s(?:src|href)\s*=\s*["']?([^"'\s]*)/i
 const MAX_PAGE_SIZE = 1024 * 1024
 const MAX_CHECKED = 1000
 const PATIENCE = 5000
 
-export interface Page {
+export interface Page extends ReturnType<typeof resourcesOf> {
   /** Below the root, with a leading slash. */
   path: string
-  bytes: Buffer
 }
 
 /**
@@ -32,7 +32,7 @@ export async function shellFaults(
   stem: string,
   loads: (urlPath: string) => Promise<boolean>,
 ): Promise<string[]> {
-  const { scripts, links, base: written } = resourcesOf(page.bytes)
+  const { scripts, links, base: written } = page
   const here = `${encodeUrlPath(stem)}/`
   // Behind a proxy that strips a path, the browser has that path in the place of ours.
   const top = settings.publicBase === undefined ? here : `${settings.publicBase}/`
@@ -103,21 +103,28 @@ export async function warnOfShell(
     return rule !== undefined && !(rule.kind === 'rewrite' && rule.isCatchAll)
   }
 
-  /** Spares most starts the loading of the HTML parser. */
-  async function isPlainlyRight(page: Buffer): Promise<boolean> {
-    for (const [, url = ''] of decodeText(page).text.matchAll(TAG_WITH_URL)) {
-      if (!ELSEWHERE.test(url) && !(url.startsWith('/') && (await loads(url)))) return false
-    }
-    return true
-  }
-
   async function check(path: string): Promise<void> {
     const bytes = await bytesOf(await finder.locate(path))
-    if (!bytes || (await isPlainlyRight(bytes))) return
-    for (const fault of await shellFaults(site, { path, bytes }, stem, loads)) warn(fault)
+    if (!bytes) return
+    const faultsBy = (read: typeof resourcesOf) =>
+      shellFaults(site, { path, ...read(bytes) }, stem, loads)
+    if ((await faultsBy(guessResources)).length === 0) return
+    for (const fault of await faultsBy(resourcesOf)) warn(fault)
   }
   // A root that is slow or away at start is reported by the requests that need it.
   await within(PATIENCE, check(spa), { keepsAlive: true }).catch(() => {})
+}
+
+/** Good enough to tell that all is well, which spares most starts the loading of the HTML parser. */
+function guessResources(page: Buffer): ReturnType<typeof resourcesOf> {
+  const tags = decodeText(page).text.replace(COMMENT, '').match(TAG) ?? []
+  const urlsOf = (kind: RegExp) =>
+    tags.flatMap((tag) => (kind.test(tag) && URL_IN_TAG.exec(tag)?.[1]) || [])
+  return {
+    base: urlsOf(/^<base/i)[0],
+    scripts: urlsOf(/^<script/i),
+    links: urlsOf(/^<link.*(?:stylesheet|modulepreload)/is),
+  }
 }
 
 /** Reads past the cache, so that its figures count only requests. */

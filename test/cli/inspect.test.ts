@@ -4,13 +4,14 @@ import http from 'node:http'
 import { networkInterfaces } from 'node:os'
 import { join } from 'node:path'
 import { test } from 'node:test'
+import { fileURLToPath } from 'node:url'
 import { parseArguments } from '../../src/cli/arguments.js'
 import { check } from '../../src/cli/inspect/check.js'
 import { explain } from '../../src/cli/inspect/explain.js'
 import { openProbe } from '../../src/cli/inspect/probe.js'
 import { networkAddresses } from '../../src/cli/serve/listen.js'
 import { createLog } from '../../src/cli/serve/log.js'
-import { assertRefused, run, serve, startBackend } from '../support/cli.js'
+import { assertRefused, IMPORT_TSX, run, serve, startBackend } from '../support/cli.js'
 import { makeSite, startApp, until } from '../support/site.js'
 
 const SCRIPT = 'assets/index-DiwrgTda.js'
@@ -87,6 +88,25 @@ test('the mends that --check names make it pass', async (t) => {
     const app = await inspect(t, build(url), `--preset spa ${line}`, config)
     assert.deepEqual([app.warnings, (await app.check()).hasFailed], [[], false])
   }
+})
+
+test('--check fails if the shell is missing, although the top has a page', async (t) => {
+  const { text, hasFailed } = await (await inspect(t, build(), '--spa=app.html')).check()
+  assert.match(text, /Problems:\n.*app\.html/)
+  assert.equal(hasFailed, true)
+})
+
+test('a start loads no HTML parser for a shell that is right', async (t) => {
+  const head = '<base href="/"><link rel="icon" href="gone.ico"><!-- <script src="/gone.js"> -->'
+  const config = `exports.setup = (app) =>
+    app.get('/loaded', async () => Object.keys(require.cache).join())`
+  const cwd = makeSite(t, { ...build(SCRIPT, head), 'c.cjs': config })
+  // From the sources, since the tests' bundle has the packages inside it.
+  const main = fileURLToPath(new URL('../../src/cli/main.ts', import.meta.url))
+  const command = [process.execPath, IMPORT_TSX, main]
+  const cli = await serve(t, ['--preset', 'spa', '--config', 'c.cjs'], { cwd, command })
+  const loaded = await cli.text('/loaded')
+  assert.deepEqual([loaded.includes('find-my-way'), loaded.includes('/parse5/')], [true, false])
 })
 
 test('the plugin warns of a shell unless a route of the app has its script, and sends no request', async (t) => {

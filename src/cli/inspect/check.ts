@@ -2,6 +2,7 @@ import { isPage, mediaTypeOf, syntaxOf } from '../../http/media-types.js'
 import { encodeUrlPath } from '../../http/url.js'
 import { familyOf } from '../../lookup/fingerprints/index.js'
 import { publicPathOf } from '../../lookup/found.js'
+import { resourcesOf } from '../../pipeline/html.js'
 import { shellFaults } from '../../site/shell-check.js'
 import { formatSize } from '../format-size.js'
 import { withoutCredentials } from '../output.js'
@@ -11,8 +12,8 @@ import type { Probe, Result } from './probe.js'
 
 const MAX_LISTED = 30
 const MAX_HOPS = 5
-/** How the warnings about a file of rules begin. */
-const ABOUT_RULES = /^(?:_redirects|_headers|[^:]+\.toml)[: ]/i
+/** How the warnings about a file of rules, or about a missing shell, begin. */
+const FATAL = /^(?:_redirects|_headers|[^:]+\.toml|"spa" names)[: ]/i
 
 /** `warnings` are those that the app has given so far. */
 export async function check(probe: Probe, warnings: string[]): Promise<Result> {
@@ -24,10 +25,8 @@ export async function check(probe: Probe, warnings: string[]): Promise<Result> {
   const { immutable = [], doubted = [] } = (await fingerprints?.report()) ?? {}
   const isForwarded = (warning: string) =>
     backendsOf(flags).some(({ path }) => warning.includes(`--proxy ${path || '/'}=`))
-  const wrongRules = warnings.filter(
-    (warning) => ABOUT_RULES.test(warning) && !isForwarded(warning),
-  )
-  const problems = [...(await pageFaults(probe)), ...wrongRules]
+  const fatal = warnings.filter((warning) => FATAL.test(warning) && !isForwarded(warning))
+  const problems = [...(await pageFaults(probe)), ...fatal]
   const releases = (kept?.list() ?? []).map(({ id, time, isRunning, files, bytes }) =>
     [
       id.slice(0, 12),
@@ -78,17 +77,22 @@ async function pageFaults(probe: Probe): Promise<string[]> {
       ? []
       : [`${top} is answered with ${opened?.answer.statusCode}, and not with the app's shell`]
   }
-  const page = { path: publicPathOf(found), bytes: opened.answer.rawPayload }
-  if (!isPage(page.path)) return []
-  return shellFaults(site, page, stem, async (urlPath) => {
-    const exchange = await follow(probe, 'HEAD', urlPath, {
-      accept: '*/*',
-      'sec-fetch-dest': 'script',
-    })
-    if (!exchange) return true
-    const { statusCode, headers } = exchange.answer
-    return statusCode === 200 && !String(headers['content-type']).startsWith('text/html')
-  })
+  const path = publicPathOf(found)
+  if (!isPage(path)) return []
+  return shellFaults(
+    site,
+    { path, ...resourcesOf(opened.answer.rawPayload) },
+    stem,
+    async (urlPath) => {
+      const exchange = await follow(probe, 'HEAD', urlPath, {
+        accept: '*/*',
+        'sec-fetch-dest': 'script',
+      })
+      if (!exchange) return true
+      const { statusCode, headers } = exchange.answer
+      return statusCode === 200 && !String(headers['content-type']).startsWith('text/html')
+    },
+  )
 }
 
 /** Gives nothing for a URL that is left to another host or to a back end. */
