@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream'
-import type { onErrorHookHandler, onSendHookHandler } from 'fastify'
+import type { FastifyReply, onErrorHookHandler, onSendHookHandler } from 'fastify'
 import { withVary } from '../http/vary.js'
 import { errorPageFor } from '../pages/error-page.js'
 import { NoBody } from './adapter.js'
@@ -21,17 +21,20 @@ export const withdrawFile: onErrorHookHandler = (_request, reply, _error, done) 
 export const applyHeaders: onSendHookHandler = (request, reply, payload, done) => {
   const visit = visitOf(request)
   visit?.current?.applyLateHeaders()
-  // What the error handler made as JSON is replaced; a page of the app's own, or a file, stays.
+  done(null, visit?.wantsErrorPages ? withErrorPage(reply, payload) : payload)
+}
+
+/** What the error handler made as JSON is replaced; a page of the app's own, or a file, stays. */
+export function withErrorPage(reply: FastifyReply, payload: unknown): unknown {
   const isBareError =
-    visit?.wantsErrorPages &&
     reply.statusCode >= 400 &&
     typeof payload === 'string' &&
     String(reply.getHeader('content-type')).startsWith('application/json')
-  if (!isBareError) return done(null, payload)
+  if (!isBareError) return payload
   reply.header('vary', withVary(reply.getHeader('vary'), ['accept']))
-  const page = errorPageFor(request.headers, reply.statusCode)
+  const page = errorPageFor(reply.request.headers, reply.statusCode)
   if (page) reply.headers(page.headers).removeHeader('content-length')
-  done(null, page?.body ?? payload)
+  return page?.body ?? payload
 }
 
 /** The last hook of our own routes. It compresses what is not cached, and drops a body that may not go out. */

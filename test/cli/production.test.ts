@@ -105,6 +105,16 @@ test('the hooks of setup() see wrong passwords, and --trust-proxy says whom they
   }
 })
 
+test('a malformed URL is no way to try passwords past the hooks of setup()', async (t) => {
+  const config = `export function setup(app) {
+    app.addHook('onRequest', async (request, reply) => reply.code(429).send())
+  }`
+  const ask = await appFor(t, '--auth-env DEPOT_TEST_LOGIN', { config })
+  for (const url of ['/%zz', '/a/%E9', '/%', '/%c3%2f']) {
+    for (const login of [LOGIN, 'a:b']) assert.equal((await ask(url, basic(login))).statusCode, 429)
+  }
+})
+
 test('outside the prefix, a browser gets a redirect or a page', async (t) => {
   for (const [line, config] of [['--prefix /a/é/'], ['', 'export default { prefix: "/a/é/" }']]) {
     const ask = await appFor(t, line, { config })

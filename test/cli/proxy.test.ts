@@ -8,7 +8,7 @@ import { join } from 'node:path'
 import { describe, test } from 'node:test'
 import { WebSocket, WebSocketServer } from 'ws'
 import { backendsOf } from '../../src/cli/serve/proxy.js'
-import { assertRefused, makeCertificate, serve, startBackend } from '../support/cli.js'
+import { assertRefused, makeCertificate, reservePort, serve, startBackend } from '../support/cli.js'
 import { makeSite, until } from '../support/site.js'
 
 const HTML = { accept: 'text/html' }
@@ -72,11 +72,20 @@ describe('--proxy', { concurrency: 2 }, () => {
         ['/api/old', '/v1'],
         ['/api/old/a', '/v1/a'],
         ['/api/older'],
+        ['/bare?a', '/?a'],
+        ['/bare//a', '//a'],
+        ['/api/..data/a../b?c'],
+        ['/api/{a}/b\\c'],
+        ['/api/old/caf%E9/%c3%a9%25E9?%E9', '/v1/caf%E9/%c3%a9%25E9?%E9'],
+        ['http://a.test/api/old/a?b', '/v1/a?b'],
       ]) {
         assert.equal((await echoOf(port, path, { headers: HTML })).url, expected)
       }
       assert.equal(await cli.text('/apiary', HTML), 'shell')
-      assert.equal((await cli.get('/api/old/%2e%2e/admin')).status, 400)
+      for (const rest of ['..', '%2e%2E/a', 'a%5C..%5C', '..;/a', '%E9%2f.%2e%2fa', '%zz', '1%']) {
+        assert.equal((await send(port, `/api/old/${rest}`)).status, 400, rest)
+      }
+      assert.equal((await send(port, '/caf%E9')).status, 400)
     })
 
     await t.test('with every method, and bodies unparsed', async () => {
@@ -88,6 +97,12 @@ describe('--proxy', { concurrency: 2 }, () => {
         ['OPTIONS', { 'content-length': BODY.length }],
         ['PROPFIND', { 'content-encoding': 'gzip', 'keep-alive': 'timeout=5' }],
         ['POST', { connection: 'upgrade', upgrade: 'h2c' }],
+        ['POST', { 'content-type': 'multipart/related; type=text/xml; boundary=--=_Part_0' }],
+        ['POST', { 'content-type': 'json' }],
+        ['PUT', { 'content-type': '' }],
+        ['GET', { 'content-type': 'application/json', 'content-length': BODY.length }],
+        ['GET', { 'transfer-encoding': 'chunked' }],
+        ['GET', { 'content-length': BODY.length, connection: 'content-length' }],
       ]) {
         const echo = await echoOf(port, '/api/x', { method, headers, body: BODY })
         assert.deepEqual([echo.method, echo.body], [method, hashOf(BODY)])
@@ -96,8 +111,10 @@ describe('--proxy', { concurrency: 2 }, () => {
       const empty = { method: 'POST', headers: { 'content-type': 'application/json' } }
       assert.equal((await echoOf(port, '/api', empty)).body, hashOf(''))
       assert.equal((await send(port, '/api', { method: 'HEAD' })).status, 200)
-      const withBody = { headers: { 'content-length': 1 }, body: 'x' }
-      assert.match((await send(port, '/api', withBody)).text, /400.*GET request with a body/)
+      assert.equal(
+        (await echoOf(port, '/api/..a', { method: 'PUT', body: BODY })).body,
+        hashOf(BODY),
+      )
     })
 
     await t.test('saying who asked, whatever the client claims', async () => {
@@ -122,7 +139,9 @@ describe('--proxy', { concurrency: 2 }, () => {
         ['/api', 404, `http://${host}/api/a?b`, '/api/a?b'],
         ['/api/old', 302, '/v1/a', '/api/old/a'],
         ['/api/old', 302, '/v10/v1', '/v10/v1'],
-        ['/api', 302, `http://${host}/login`, `http://${host}/login`],
+        ['/api', 302, `http://${host}/login`, '/login'],
+        ['/api/old', 302, `http://${host}/login`, `http://${host}/login`],
+        ['/api/..a', 302, `http://${host}/api/a`, '/api/a'],
         ['/bare', 302, '/login', '/bare/login'],
         ['/bare', 302, 'next', 'next'],
         ['/bare', 302, '//a.test/', '//a.test/'],
@@ -133,6 +152,19 @@ describe('--proxy', { concurrency: 2 }, () => {
         assert.deepEqual([answer, headers.location], [{ status, text: '{}' }, expected])
         assert.deepEqual(headers['set-cookie'], ['a=1', 'b=2'])
         assert.equal(headers['access-control-allow-origin'], undefined)
+      }
+    })
+
+    await t.test('with the bytes of its headers as they came', async () => {
+      const text = Buffer.from('attachment; filename="日é"').toString('latin1')
+      const lines = ['content-length: 2', `content-disposition: ${text}`, `x-name: ${text}`]
+      for (const path of ['/api/manual', '/api/..a/manual']) {
+        for (const head of [lines, lines.toReversed()]) {
+          const answer = `HTTP/1.1 200 OK\r\nconnection: close\r\n${head.join('\r\n')}\r\n\r\nok`
+          server.once('manual', ({ socket }) => socket.end(answer, 'latin1'))
+          const { headers } = await send(port, path)
+          assert.deepEqual([headers['content-disposition'], headers['x-name']], [text, text])
+        }
       }
     })
 
@@ -178,10 +210,12 @@ describe('--proxy', { concurrency: 2 }, () => {
     const cwd = makeSite(t, SHELL)
     const secure = echoServer((listener) => https.createServer(makeCertificate(cwd), listener))
     const rude = http.createServer((request) => request.socket.destroy())
+    const odd = http.createServer((_request, response) => response.writeHead(999).end())
     const gone = http.createServer()
     const cases = [
       ['/slow', `http://${await startBackend(t, echoServer())}`, 504],
       ['/rude', `http://${await startBackend(t, rude)}`, 502],
+      ['/odd', `http://${await startBackend(t, odd)}`, 502],
       ['/unsigned', `https://${await startBackend(t, secure)}`, 502],
       ['/gone', `http://${await startBackend(t, gone)}`, 502],
     ]
@@ -236,6 +270,14 @@ describe('--proxy', { concurrency: 2 }, () => {
     )
     assert.equal(headers.authorization, undefined)
 
+    // HTTP/2 takes some headers only once.
+    server.once('manual', (_request, response) =>
+      response.setHeader('x-content-type-options', ['nosniff', 'nosniff']).end('twice'),
+    )
+    assert.equal((await ask('/manual', { authorization })).text, 'twice')
+    const odd = await ask('/..a/%E9', { ':method': 'POST', authorization }, BODY)
+    assert.equal(JSON.parse(odd.text).body, hashOf(BODY))
+
     // A body that breaks off must not look whole at the other end.
     const download = session.request({ ':path': '/manual', authorization })
     const [, answer] = await once(server, 'manual')
@@ -260,6 +302,30 @@ describe('--proxy', { concurrency: 2 }, () => {
     const greeting = JSON.parse((await once(socket, 'message'))[0])
     assert.deepEqual([greeting.url, greeting.headers.authorization], ['/live', undefined])
     assert.deepEqual([await cli.stop(), cli.stderr], [0, ''])
+  })
+
+  test('--trust-proxy passes on only the claims of those whom it names', async (t) => {
+    const host = await startBackend(t, echoServer())
+    const args = ['--trust-proxy=10.0.0.0/8', '--proxy', `/api=http://${host}`]
+    const { port } = await serve(t, args, { cwd: makeSite(t, SHELL) })
+    const claims = { 'x-forwarded-for': '10.0.0.1', 'x-real-ip': '10.0.0.1', forwarded: 'for=x' }
+    const { headers } = await echoOf(port, '/api', { headers: claims })
+    assert.deepEqual(
+      Object.keys(claims).map((name) => headers[name]),
+      ['127.0.0.1', undefined, undefined],
+    )
+  })
+
+  test('without its package, the start says how to install it', async (t) => {
+    const cwd = makeSite(t, {
+      'hide.cjs': `const Module = require('node:module')
+        const resolve = Module._resolveFilename
+        Module._resolveFilename = (name, ...rest) =>
+          resolve.call(Module, name.replace('@fastify/http-proxy', '$&-absent'), ...rest)`,
+    })
+    const args = ['--proxy', `/api=http://127.0.0.1:${await reservePort(t)}`]
+    const options = { cwd, env: { NODE_OPTIONS: '--require ./hide.cjs' } }
+    await assertRefused(t, args, /"--proxy" .*npm install @fastify\/http-proxy$/m, options)
   })
 
   test('wrong targets are refused', async (t) => {

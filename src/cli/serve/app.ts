@@ -1,11 +1,16 @@
+import type { IncomingMessage } from 'node:http'
 import { isIP } from 'node:net'
-import Fastify, { type FastifyInstance, type FastifyReply, type FastifyRequest } from 'fastify'
+import Fastify, {
+  errorCodes,
+  type FastifyInstance,
+  type FastifyReply,
+  type FastifyRequest,
+} from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import { encodeUrlPath, splitUrl } from '../../http/url.js'
-import { withVary } from '../../http/vary.js'
 import { fastifyDepot } from '../../index.js'
-import { errorPageFor } from '../../pages/error-page.js'
 import { mountsOf } from '../../plugin/depot.js'
+import { withErrorPage } from '../../plugin/hooks.js'
 import type { Mount } from '../../plugin/mount.js'
 import { hasParameters, stemOf } from '../../plugin/routing.js'
 import type { Site } from '../../site/site.js'
@@ -29,11 +34,13 @@ export async function createApp(
   const stem = stemOf(String(options.prefix ?? '/'))
   const variable = flags['auth-env']?.at(-1)
   const guard = variable === undefined ? undefined : passwordGuard(variable, options.env || {})
+  const routesAnyUrl = Boolean(guard || flags.proxy)
   const app = Fastify({
     loggerInstance: log.problems,
     trustProxy: trustedProxies(flags),
     // Warming a large root may take longer than Fastify gives a plugin.
     pluginTimeout: 0,
+    ...(routesAnyUrl && { rewriteUrl: (raw: IncomingMessage) => routable(raw.url ?? '') }),
     // A URL that the router cannot decode passes no hook.
     frameworkErrors(error, request: FastifyRequest, reply: FastifyReply) {
       if (!flags.quiet) logWhenDone(log, request, reply)
@@ -52,6 +59,13 @@ export async function createApp(
   })
   // After all onRequest hooks, so that a rate limit from `setup` counts wrong passwords too.
   if (guard) app.addHook('preParsing', (request, reply, _, done) => guard(request, reply) && done())
+  if (routesAnyUrl) {
+    app.addHook('preParsing', (request, _reply, _payload, done) => {
+      const url = request.originalUrl
+      if (routable(url) === url || backendOf(request)) done()
+      else done(new errorCodes.FST_ERR_BAD_URL(splitUrl(url).path))
+    })
+  }
   // Each step is a plugin, as Fastify can hang if `setup` awaits the instance outside of one.
   const step = (run: () => Promise<unknown>) =>
     app.register(fastifyPlugin(async () => void (await run())))
@@ -79,6 +93,22 @@ export function siteOf(app: FastifyInstance): Site {
   return (mountsOf(app).at(-1) as Mount).site
 }
 
+/**
+ * Escapes the escapes that the router cannot decode. Such a URL then reaches its back end, which may
+ * know another charset, and meets the hooks that count wrong passwords.
+ */
+function routable(url: string): string {
+  if (!url.includes('%')) return url
+  return url.replace(/[?#].*|[^/?#]+/gs, (part) => {
+    try {
+      if (!/^[?#]/.test(part)) decodeURIComponent(part)
+      return part
+    } catch {
+      return part.replaceAll('%', '%25')
+    }
+  })
+}
+
 function trustedProxies({ 'trust-proxy': given }: Flags): boolean | string[] {
   if (!given?.length) return given !== undefined
   const ranges = given.flatMap((list) => list.split(',')).map((range) => range.trim())
@@ -103,16 +133,7 @@ function leadToPrefix(app: FastifyInstance, prefix: string): void {
 /** The plugin's error pages, for the errors that the command makes outside the plugin's routes. */
 function addErrorPages(app: FastifyInstance): void {
   app.addHook('onSend', (request, reply, payload, done) => {
-    const { statusCode } = reply
-    const isBareError =
-      statusCode >= 400 &&
-      (statusCode === 401 || request.is404 || backendOf(request)) &&
-      typeof payload === 'string' &&
-      String(reply.getHeader('content-type')).startsWith('application/json')
-    if (!isBareError) return done(null, payload)
-    reply.header('vary', withVary(reply.getHeader('vary'), ['accept']))
-    const page = errorPageFor(request.headers, statusCode)
-    if (page) reply.headers(page.headers).removeHeader('content-length')
-    done(null, page?.body ?? payload)
+    const isOurs = reply.statusCode === 401 || request.is404 || backendOf(request)
+    done(null, isOurs ? withErrorPage(reply, payload) : payload)
   })
 }

@@ -1,7 +1,9 @@
 import { type IncomingHttpHeaders, METHODS, STATUS_CODES } from 'node:http'
 import { Http2ServerRequest } from 'node:http2'
+import { unescape as decodeLeniently } from 'node:querystring'
 import type { Readable } from 'node:stream'
 import type { FastifyInstance, FastifyPluginAsync, FastifyReply, FastifyRequest } from 'fastify'
+import { UNKNOWN_TYPE } from '../../http/media-types.js'
 import { encodeUrlPath, splitUrl } from '../../http/url.js'
 import { toMilliseconds } from '../../options/duration.js'
 import { loadPeer } from '../../support/peers.js'
@@ -9,7 +11,7 @@ import { hasClientLeft } from '../../support/response-end.js'
 import { codeOf } from '../../support/system-errors.js'
 import type { Flags } from '../arguments.js'
 import { reasonOf } from '../reason.js'
-import { isHandshake, tunnel } from './websockets.js'
+import { isHandshake, relay } from './relay.js'
 
 /** Neither path ends in a slash, so the top is empty. */
 export interface Backend {
@@ -25,8 +27,13 @@ const DEFAULT_TIMEOUT = '1m'
 const FORWARDED_METHODS = METHODS.filter((method) => method !== 'CONNECT')
 /** RFC 9110 §7.6.1. Node has answered an Expect already. */
 const HOP_BY_HOP =
-  /^(?::|proxy-|(?:connection|keep-alive|te|trailer|transfer-encoding|upgrade|expect)$)/
+  /^(?::|proxy-|(?:connection|keep-alive|te|trailer|transfer-encoding|upgrade|http2-settings|expect)$)/
 const FROM_PROXIES = /^(?:forwarded|x-forwarded-.*|x-real-ip)$/
+/** HTTP/2 refuses many a header twice. These are the ones that clients cannot read as a list. */
+const REPEATABLE = /^(?:set-cookie|www-authenticate)$/
+const PLAIN_TYPE = /^[\w.+-]+\/[\w.+-]+(?:; ?[\w-]+=[\w.+-]+)*$/
+/** As any back end may read it: Windows parts names at a backslash, and Java ends them at a ";". */
+const CLIMBS = /[/\\]\.\.(?:[/\\;]|$)/
 /** For the request's line, as in nginx. */
 const CLIENT_LEFT = 499
 const TIMEOUTS = ['ETIMEDOUT', 'UND_ERR_HEADERS_TIMEOUT', 'UND_ERR_CONNECT_TIMEOUT']
@@ -79,11 +86,20 @@ export async function addProxies(app: FastifyInstance, flags: Flags, stem: strin
   await app.register(async (scope) => {
     // The library would leave text/plain to Fastify, which reads it whole and as UTF-8.
     scope.removeAllContentTypeParsers()
+    // Fastify would answer 415 to a type that it cannot parse. The back end gets the raw headers.
+    scope.addHook('preParsing', (request, _reply, _payload, done) => {
+      const type = request.headers['content-type']
+      if (type !== undefined && !PLAIN_TYPE.test(type)) {
+        request.headers = { ...request.headers, 'content-type': UNKNOWN_TYPE }
+      }
+      done()
+    })
     for (const backend of backends) {
       await scope.register(httpProxy, {
         prefix: backend.path,
         upstream: backend.origin,
-        rewritePrefix: backend.base,
+        // The handler makes the path, since the library refuses some that a back end may have.
+        preRewrite: () => '/',
         routes: backend.path ? ['/', '/*'] : ['/*'],
         httpMethods: FORWARDED_METHODS,
         config: { backend },
@@ -103,52 +119,68 @@ export async function addProxies(app: FastifyInstance, flags: Flags, stem: strin
 }
 
 function forwarder(backend: Backend, timeout: number, flags: Flags, warn: (text: string) => void) {
-  const isKeptBack = (name: string) =>
-    (name === 'authorization' && flags['auth-env'] !== undefined) ||
-    (FROM_PROXIES.test(name) && !flags['trust-proxy'])
-
-  const rewriteRequestHeaders = (request: FastifyRequest, headers: IncomingHttpHeaders) => ({
-    ...endToEnd(headers, isKeptBack),
-    // With --trust-proxy, Fastify takes these from the proxies that it may believe.
-    'x-forwarded-for': request.ips?.toReversed().join(', ') ?? request.ip,
-    'x-forwarded-host': request.host,
-    'x-forwarded-proto': request.protocol,
-  })
-  const rewriteHeaders = ({ location, ...headers }: IncomingHttpHeaders) => ({
-    ...endToEnd(headers),
-    ...(typeof location === 'string' && { location: publicLocation(location, backend) }),
-  })
+  const { origin, host: ownHost } = new URL(backend.origin)
+  const rewriteRequestHeaders = ({ raw, ip, ips = [ip], host, protocol }: FastifyRequest) => {
+    // With --trust-proxy, Fastify takes these four from the proxies that it may believe.
+    const isFromProxy = flags['trust-proxy']?.length === 0 || ips.length > 1
+    const isKeptBack = (name: string) =>
+      (name === 'authorization' && flags['auth-env'] !== undefined) ||
+      (FROM_PROXIES.test(name) && !isFromProxy)
+    return {
+      ...endToEnd(raw.headers, isKeptBack),
+      host: ownHost,
+      'x-forwarded-for': ips.toReversed().join(', '),
+      'x-forwarded-host': host,
+      'x-forwarded-proto': protocol,
+    }
+  }
+  const rewriteHeaders = (given: IncomingHttpHeaders) => {
+    const { location, 'content-length': length, ...headers } = endToEnd(given)
+    for (const [name, value] of Object.entries(headers)) {
+      if (Array.isArray(value) && !REPEATABLE.test(name)) headers[name] = value.join(', ')
+    }
+    if (typeof location === 'string') headers.location = publicLocation(location, backend)
+    // Last, since Node recodes a Content-Disposition that comes after it.
+    if (length !== undefined) headers['content-length'] = length
+    return headers
+  }
   const fail = (reply: FastifyReply, cause: unknown) => {
     const isSlow = TIMEOUTS.includes(codeOf(cause))
     const reason = isSlow ? 'it took too long' : reasonOf(cause) || codeOf(cause)
     if (hasClientLeft(reply.request.raw, reply.raw)) return
-    warn(`No answer from the back end ${backend.origin}: ${reason}`)
+    warn(`No answer from the back end ${origin}: ${reason}`)
     refuse(reply, isSlow ? 504 : 502, 'The back end did not answer')
   }
 
-  return (request: FastifyRequest, reply: ProxyReply, path: string) => {
-    const { raw, method, headers, url } = request
-    if (isHandshake(raw)) {
-      const { host: _, ...others } = rewriteRequestHeaders(request, headers) as IncomingHttpHeaders
-      const target = { url: new URL(backend.origin), path: path + splitUrl(url).query }
-      tunnel(reply, { ...target, headers: others, timeout }).then(
-        (refusal) =>
-          refusal &&
-          reply
-            .code(refusal.statusCode ?? 502)
-            .headers(rewriteHeaders(refusal.headers))
-            .send(refusal),
-        (error) => fail(reply, error),
-      )
+  return (request: FastifyRequest, reply: ProxyReply) => {
+    const { raw, method, url, originalUrl } = request
+    const { path: asked, query } = splitUrl(originalUrl)
+    const below = asked.split('/').slice(backend.path.split('/').length)
+    const path = [backend.base, ...below].join('/') || '/'
+    const decoded = decodeLeniently(path)
+    if (CLIMBS.test(decoded) || /%(?![\da-f]{2})/i.test(asked)) {
+      return refuse(reply, 400, 'A path with ".." or a broken escape is not forwarded')
+    }
+    const body = hasBody(request) ? ((request.body ?? raw) as Readable) : undefined
+    request.body = body
+    if (!isHandshake(raw)) relayBreaks(request, reply)
+    const suitsLibrary =
+      !isHandshake(raw) &&
+      !(body && (method === 'GET' || method === 'HEAD')) &&
+      url === originalUrl &&
+      !decoded.includes('..') &&
+      new URL(origin + path).pathname === path
+    if (!suitsLibrary) {
+      const headers = rewriteRequestHeaders(request)
+      relay(reply, { origin, path: path + query, headers, body, timeout })
+        .then((answer) => {
+          if (!answer) return
+          reply.code(answer.statusCode ?? 502).headers(rewriteHeaders(answer.headers))
+          reply.send(answer)
+        })
+        .catch((error) => fail(reply, error))
       return reply
     }
-    if (hasBody(request)) {
-      if (method === 'GET' || method === 'HEAD') {
-        return refuse(reply, 400, `A ${method} request with a body cannot be forwarded`)
-      }
-      request.body ??= raw
-    }
-    relayBreaks(request, reply)
     return reply.from(path, {
       rewriteRequestHeaders,
       rewriteHeaders,
@@ -167,12 +199,15 @@ function relayBreaks({ raw, body }: FastifyRequest, reply: FastifyReply): void {
   reply.raw.once('pipe', (answer: Readable) => {
     answer.prependOnceListener('error', (error) => reply.raw.destroy(error))
     // Fastify would wait for the first chunk, which an event stream may be long in sending.
-    reply.raw.flushHeaders()
+    if (raw instanceof Http2ServerRequest) reply.raw.flushHeaders()
+    // In HTTP/1, flushHeaders() would encode the headers' bytes a second time, as UTF-8.
+    else reply.raw.write(Buffer.alloc(0))
   })
   reply.raw.prependOnceListener('close', () => reply.raw.headersSent || reply.code(CLIENT_LEFT))
 }
 
 function hasBody({ raw, headers }: FastifyRequest): boolean {
+  if (isHandshake(raw)) return false
   const length = headers['content-length']
   if (length !== undefined) return Number(length) > 0
   return raw instanceof Http2ServerRequest
@@ -193,10 +228,12 @@ function endToEnd(headers: IncomingHttpHeaders, isKeptBack = (_name: string) => 
 function publicLocation(location: string, { path, origin, base }: Backend): string {
   const local = location.startsWith(`${origin}/`) ? location.slice(origin.length) : location
   if (!/^\/(?![/\\])/.test(local)) return location
+  const publicPath = encodeUrlPath(path)
   const isBelowBase = local.startsWith(base) && /^(?:[/?#]|$)/.test(local.slice(base.length))
-  if (!isBelowBase) return location
+  // A back end that gets its paths unchanged knows the site's others too.
+  if (!isBelowBase) return base === publicPath ? local : location
   // Two slashes at the start would name another host.
-  return (encodeUrlPath(path) + local.slice(base.length)).replace(/^[/\\]*/, '/')
+  return (publicPath + local.slice(base.length)).replace(/^[/\\]*/, '/')
 }
 
 function refuse(reply: FastifyReply, statusCode: number, message: string): FastifyReply {

@@ -29,7 +29,7 @@ export function logWhenDone({ json }: Log, request: FastifyRequest, reply: Fasti
   // A closed socket no longer knows its peer.
   const req = json && {
     method: request.method,
-    url: request.url,
+    url: request.originalUrl,
     host: request.host,
     ip: request.ip,
   }
@@ -73,11 +73,15 @@ function declaredSize({ method }: FastifyRequest, reply: FastifyReply): number {
   return hasBody ? Number(reply.getHeader('content-length') ?? 0) : 0
 }
 
-function requestLine({ method, url }: FastifyRequest, status: number, outcome: Outcome): string {
+function requestLine(
+  { method, originalUrl }: FastifyRequest,
+  status: number,
+  outcome: Outcome,
+): string {
   const { size, encoding = '-', responseTime, fromRelease } = outcome
   const details = `${formatSize(size)} ${encoding} ${responseTime.toFixed(1)} ms`
   const mark = fromRelease ? ' (earlier release)' : ''
-  const path = readablePath(splitUrl(url).path)
+  const path = readablePath(splitUrl(originalUrl).path)
   return `${paint(colourOf(status), String(status))} ${method} ${path} ${paint('dim', details)}${mark}`
 }
 

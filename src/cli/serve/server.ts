@@ -11,9 +11,9 @@ import { Connections } from './connections.js'
 import { type Endpoint, listen, networkAddresses, originOf } from './listen.js'
 import type { Log } from './log.js'
 import { pluginOptions } from './plugin-options.js'
+import { routeUpgrades } from './relay.js'
 import { type Start, summaryOf } from './start-lines.js'
 import { type Credentials, readCredentials } from './tls.js'
-import { routeUpgrades } from './websockets.js'
 
 /** Less than the ten seconds that Docker leaves between SIGTERM and SIGKILL. */
 export const STOP_LIMIT = 8000

@@ -1,6 +1,6 @@
-// @fastify/http-proxy accepts a WebSocket before it has asked the back end, whose refusal and choice
-// of protocol are then lost, and it queues messages for a slow client without a limit. So the
-// handshake is passed on here, and then the two sockets are joined.
+// Forwards the requests that @fastify/http-proxy would refuse or change, WebSockets among them. It
+// accepts one before it has asked the back end, whose refusal and choice of protocol are then lost,
+// and it queues messages for a slow client without a limit.
 import http, {
   type IncomingMessage,
   type OutgoingHttpHeaders,
@@ -8,13 +8,15 @@ import http, {
 } from 'node:http'
 import https from 'node:https'
 import type { Server, Socket } from 'node:net'
+import type { Readable } from 'node:stream'
 import type { FastifyReply } from 'fastify'
 import { responseOnUpgraded } from '../../support/node-http-workarounds.js'
 
-interface Handshake {
-  url: URL
+interface Outgoing {
+  origin: string
   path: string
   headers: OutgoingHttpHeaders
+  body: Readable | undefined
   timeout: number
 }
 
@@ -43,24 +45,38 @@ export function routeUpgrades(server: Server, route: RequestListener): void {
   })
 }
 
-/** Resolves with the back end's answer if that refuses, and with nothing once the sockets are joined. */
-export function tunnel(reply: FastifyReply, { url, path, headers, timeout }: Handshake) {
-  const client = reply.request.raw.socket
+/** Resolves with the back end's answer, or with nothing once a WebSocket's two sockets are joined. */
+export function relay(reply: FastifyReply, { origin, path, headers, body, timeout }: Outgoing) {
+  const { raw, method } = reply.request
   return new Promise<IncomingMessage | undefined>((resolve, reject) => {
-    const request = (url.protocol === 'https:' ? https : http).get(url, {
+    const request = (origin.startsWith('https:') ? https : http).request(origin, {
+      method,
       path,
-      headers: { ...headers, connection: 'upgrade', upgrade: 'websocket' },
+      headers: {
+        ...headers,
+        ...(isHandshake(raw) && { connection: 'upgrade', upgrade: 'websocket' }),
+        // Node would send the body of a GET unframed, and a back end would read it as a request.
+        ...(body && !headers['content-length'] && { 'transfer-encoding': 'chunked' }),
+      },
       timeout,
       agent: false,
     })
-    client.once('close', () => request.destroy())
+    // What the back end did not wait for is dropped, so that the client can read the answer.
+    if (body) body.pipe(request).once('close', () => body.resume())
+    else request.end()
+    reply.raw.once('close', () => request.destroy())
     request
       .on('error', reject)
       .on('timeout', () =>
         request.destroy(Object.assign(new Error('Timed out'), { code: 'ETIMEDOUT' })),
       )
-      .on('response', resolve)
+      .on('response', (response) => resolve(response.setTimeout(0)))
       .on('upgrade', (response, backend, rest) => {
+        if (!isHandshake(raw)) {
+          backend.destroy()
+          return reject(new Error('it switched protocols unasked'))
+        }
+        const client = raw.socket
         reply.code(101).hijack()
         client.write(headOf('HTTP/1.1 101 Switching Protocols', response))
         backend.setTimeout(0).setNoDelay().unshift(rest)
