@@ -12,6 +12,8 @@ import { andThen, type MaybePromise } from '../support/promises.js'
 import type { Inquiry, Question, Target } from './inquiry.js'
 
 const NONE: never[] = []
+/** As many redirects as a browser follows. */
+const MAX_STEPS = 20
 
 /** The URL paths beside `asked` that are a file's own. What guards one of them guards them all. */
 function otherPathsOf({ options }: Inquiry, { url, search }: Target, asked: string, found: Found) {
@@ -42,7 +44,7 @@ export async function mayHave(inquiry: Inquiry, target: Target, path: string, fo
 
 /** A forced rule at another URL of the page, which the request is to follow instead. */
 export function guardingRule(inquiry: Inquiry, found: Found): Match | undefined {
-  const { target, adapter } = inquiry
+  const { target } = inquiry
   if (!hasRules(inquiry) || found.kind !== 'file') return undefined
   const own = otherPathsOf(inquiry, target, target.path, found)
   const file = publicPathOf(found)
@@ -53,15 +55,24 @@ export function guardingRule(inquiry: Inquiry, found: Found): Match | undefined 
     if (!rule?.force) continue
     if (rule.kind === 'proxy' || rule.status >= 400) return rule
     if (short?.endsWith('/') && path.length > short.length && !spellsName(rule, file)) continue
-    // One that only tidies the URL leads back here, perhaps by the site's full address.
-    const to = rule.kind === 'redirect' ? decodeLeniently(splitUrl(rule.location).path) : rule.path
-    const stem = pageStemOf(to)
-    const leadsBack = [target.path, ...own]
-      .map(pageStemOf)
-      .some((each) => stem === each || stem === adapter.base + each)
-    if (own.includes(path) && !leadsBack) return rule
+    if (own.includes(path) && !leadsTo(inquiry, rule, [target.path, ...own])) return rule
   }
   return undefined
+}
+
+/** A rule that only tidies a URL leads back to the page, by its full address or through other rules. */
+function leadsTo(inquiry: Inquiry, rule: Match, paths: string[], steps = MAX_STEPS): boolean {
+  if (rule.kind === 'proxy') return false
+  const to = rule.kind === 'redirect' ? decodeLeniently(splitUrl(rule.location).path) : rule.path
+  const stem = pageStemOf(to)
+  const isBack = (each: string) => stem === each || stem === inquiry.adapter.base + each
+  if (paths.map(pageStemOf).some(isBack)) return true
+  if (rule.kind !== 'redirect' || !rule.isLocal || steps === 0) return false
+  inquiry.grounds = undefined
+  const next = firstRule(inquiry, to)
+  // One that is not forced gives way to a file, but nobody writes it for a path that has one.
+  const isNext = next?.kind === 'redirect' && (next.force || next.pattern.names.length === 0)
+  return isNext && leadsTo(inquiry, next, paths, steps - 1)
 }
 
 /** The path that gives a page by `index` or `extensions`. */

@@ -67,6 +67,17 @@ for (const { name, start } of mounts) {
     await answers({ '/draft': '302 /login', '/about': '200 about.html', '/': '200 index.html' })
   })
 
+  test(`rules that lead back to the page in several steps make no loop (${name})`, async (t) => {
+    const _redirects = `/about.html /about-us 301!
+      /about-us /team 301!
+      /team /about
+      /index.html /draft 302!
+      /* / 302`
+    const options = { cleanUrls: true, hostFiles: 'netlify' }
+    const { answers } = await start(t, { ...pages, _redirects }, options)
+    await answers({ '/about': '200 about.html', '/': '302 /draft' })
+  })
+
   test(`a redirect that is taken over from a page's other URL is not kept (${name})`, async (t) => {
     const redirects = [{ from: '/draft.html', to: '/about', force: true }]
     const { policies } = await start(t, pages, { cleanUrls: true, redirects })
