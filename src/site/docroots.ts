@@ -10,7 +10,7 @@ import { repeat } from '../support/clock.js'
 import { withoutRepeats } from '../support/warnings.js'
 import { type CheckedOptions, refuseUnsupported } from './checks.js'
 import { Docroot, type DocrootOptions, type SharedParts } from './docroot.js'
-import { mountOf, openReleaseStore, refuseStoreInside } from './release-store.js'
+import { type MountOptions, mountOf, openReleaseStore, refuseStoreInside } from './release-store.js'
 
 const MAX_OPEN = 1000
 /** Sites that were pushed out, and stay only until their release has been copied. */
@@ -21,7 +21,8 @@ const MIN_STREAMED_SIZE = 256 * 1024
 
 type Options = DocrootOptions &
   CheckedOptions &
-  Pick<Settings, 'send' | 'chooseRoot' | 'releases' | 'symlinks'>
+  MountOptions &
+  Pick<Settings, 'chooseRoot' | 'symlinks'>
 
 /** The document roots of one registration: a fixed one, or those that its `root` function names. */
 export class Docroots {
@@ -78,9 +79,8 @@ export class Docroots {
 
   /** `app` is any object that the registrations of one app have in common. */
   mountAt(base: string, app: object | undefined): void {
-    const { releases, send } = this.#options
     this.#base = base
-    if (this.#upkeep && releases) this.#upkeep.mount = mountOf(base, send.roots, releases, app)
+    if (this.#upkeep) this.#upkeep.mount = mountOf(base, this.#options, app)
   }
 
   async of(request: FastifyRequest): Promise<Docroot> {

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { ReleaseSettings } from '../options/releases.js'
 import { isSource, type RootOption } from '../options/roots.js'
+import type { Settings } from '../options/settings.js'
 import { openStore, type Store } from '../releases/store.js'
 import { hasLinkTo, isInside } from '../sources/disk/containment.js'
 import { fromS3 } from '../sources/s3/index.js'
@@ -8,6 +9,7 @@ import { parseS3Url } from '../sources/s3/options.js'
 import { errors } from '../support/errors.js'
 
 type Option = ReleaseSettings['store']
+export type MountOptions = Pick<Settings, 'send' | 'releases' | 'constraints'>
 
 const isS3Url = (store: Option): store is string => typeof store === 'string' && /^s3:/i.test(store)
 const withSlash = (url: unknown) => typeof url === 'string' && url.replace(/\/?$/, '/')
@@ -44,24 +46,29 @@ const rootsByApp = new WeakMap<object, Map<string, RootOption[][]>>()
 let thisTurn: object | undefined
 
 /**
- * Names a registration in the same way in every replica: by its prefix, and by its place among the
- * app's others with that prefix and store. A middleware knows neither its prefix nor its app, so
- * those that are made together count as one app's.
+ * Names a registration in the same way in every replica: by its prefix and constraints, and then by
+ * its place among the app's others that have the same, and the same store. A middleware knows neither
+ * its prefix nor its app, so those that are made together count as one app's.
  */
 export function mountOf(
   base: string,
-  roots: RootOption[],
-  { store, name }: ReleaseSettings,
+  { send: { roots }, releases, constraints }: MountOptions,
   app?: object,
 ): string {
   if (!thisTurn) queueMicrotask(() => (thisTurn = undefined))
   thisTurn ??= {}
   const places = rootsByApp.get(app ?? thisTurn) ?? new Map<string, RootOption[][]>()
   rootsByApp.set(app ?? thisTurn, places)
-  const key = JSON.stringify([base, name, typeof store === 'string' && store])
+  const conditions = Object.entries(constraints ?? {}).map(([name, value]) => `${name}=${value}`)
+  const routes = [base, ...conditions.sort()].join(' ')
+  const key = JSON.stringify([
+    routes,
+    releases?.name,
+    typeof releases?.store === 'string' && releases.store,
+  ])
   const all = [...(places.get(key) ?? []), roots]
   places.set(key, all)
   // Two that have the same folders have nothing to hide from each other.
   const place = all.findIndex((other) => isDeepStrictEqual(other, roots))
-  return place === 0 ? base : `${base}#${place + 1}`
+  return place === 0 ? routes : `${routes}#${place + 1}`
 }
