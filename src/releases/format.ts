@@ -32,10 +32,14 @@ export interface KeptFile {
 
 type Headers = Omit<KeptFile, 'path' | 'sha256' | 'size' | 'isDoubtful'>
 
-/** What a source has said of a file, which is kept with it. */
+/** What a source has said of a file, which is kept with it. An empty value says nothing. */
 export function headersOf(file: Headers): Headers {
-  const { contentType, contentEncoding, cacheControl, contentDisposition } = file
-  return { contentType, contentEncoding, cacheControl, contentDisposition }
+  return {
+    contentType: file.contentType || undefined,
+    contentEncoding: file.contentEncoding || undefined,
+    cacheControl: file.cacheControl || undefined,
+    contentDisposition: file.contentDisposition || undefined,
+  }
 }
 
 /** Says when one process ran a release. The times are in milliseconds since 1970. */

@@ -67,8 +67,11 @@ export function retain(
     if (isFull && !isRunning(release)) break
     if (isRunning(release) || added.length > 0)
       retained.releases.push({ ...release, added, expires })
-    // An unfinished release stands in for no other, since its record may never be written.
-    if (!release.isCopying) for (const file of added) known.add(identityOf(file))
+    // An unfinished release stands in for no other, since its record may never be written. Nor does
+    // one that names no mount, since the other may be another mount's.
+    if (!release.isCopying && release.mount !== undefined) {
+      for (const file of added) known.add(identityOf(file))
+    }
     for (const { sha256 } of files) contents.set(sha256, contents.get(sha256) || !release.isCopying)
   }
   return retained

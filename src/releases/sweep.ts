@@ -64,32 +64,34 @@ export async function sweep(
   await forEachInLanes(spent, async (key) => {
     if (isUnneeded(key, catalog)) await store.delete(key)
   })
-  for (const id of await shortenOldReleases(store, catalog).catch(() => [])) kept.delete(id)
-  const spentReleases = [...records.releases.values()].filter(({ id }) => !kept.has(id))
-  await remove(spentReleases)
+  await remove(dropped)
   await remove(leasesToDrop([...records.leases.values()], kept))
   await remove(records.drafts.filter(isAbandoned))
   // There are no locks, so a replica may have just begun to use one of these. It will put it back.
-  if (spent.size + spentReleases.length > 0) await store.announce()
+  if (spent.size + dropped.length > 0) await store.announce()
+  await shortenOldReleases(store, catalog)
   return blobs.every(({ key }) => spent.has(key))
 }
 
 /**
  * Releases share most of their files, and every start reads all the lists. A newer release outlives
  * an older one, which so needs to list only what the newer ones lack. The last to stop stays whole,
- * for deltas and a rollback. Gives the ids of the releases that were replaced.
+ * for deltas and a rollback.
+ *
+ * This only adds the short list, as a millisecond the newer one. The long list then adds nothing to
+ * it, so every replica that sees both drops the same one.
  */
-async function shortenOldReleases(store: SiteStore, { served }: Catalog): Promise<string[]> {
+async function shortenOldReleases(store: SiteStore, { served }: Catalog): Promise<void> {
   const [, ...old] = served.filter(({ mount, until }) => mount !== undefined && until < Date.now())
-  const long = old.filter(({ added, files }) => added.length < files.length / 2)
-  await forEachInLanes(long, async ({ added, mount, since, seen, isCopying }) => {
+  const long = old.filter(
+    ({ added, files, isCopying }) => !isCopying && added.length < files.length / 2,
+  )
+  await forEachInLanes(long, async ({ added, mount, since, seen }) => {
     const { id, bytes } = toFileList(added, mount)
     await store.put(releaseKey(id), bytes)
-    await store.put(newLeaseKey(id), encode({ since, seen, until: 0, isCopying }))
+    await store.put(newLeaseKey(id), encode({ since: since + 1, seen, until: 0 }))
   })
-  // A replica must know the short list before it can find the long one gone.
   if (long.length > 0) await store.announce()
-  return long.map(({ id }) => id)
 }
 
 /** Of the leases that have run out, a kept release needs only its latest. */

@@ -178,9 +178,10 @@ export class Publisher {
     const { fingerprints, contents, isIgnored } = this.#parts
     if (!fingerprints) return
     findings.isComplete = await fingerprints.survey(inventory)
-    await forEachInLanes(inventory.files, async ([path, listed]) => {
+    // All at once, since a request's survey of another inventory may soon replace this one.
+    const wanted = [...inventory.files].filter(([path]) => fingerprints.isWorthKeeping(path))
+    await forEachInLanes(wanted, async ([path, listed]) => {
       if (this.#isClosed || isIgnored(path) || isNeedlessSidecar(path, inventory.files)) return
-      if (!fingerprints.isWorthKeeping(path)) return
       try {
         const found = await this.#inFull(listed)
         if (!found) return

@@ -100,12 +100,48 @@ describe('mounts that share a store', { concurrency: 3 }, () => {
     })
   }
 
+  for (const host of ['guarded', /^guarded/]) {
+    test(`keep their own files when one for the host ${host} comes and goes before them`, async (t) => {
+      const { start, retire, rootOf, store } = await inFolder(t)
+      await retire({ '/open.js': 'open' }, { fingerprints })
+      const app = Fastify()
+      const options = { fingerprints, releases: store, deltas: false, decorateReply: false }
+      app.register(depot, {
+        ...options,
+        constraints: { host },
+        root: rootOf({ '/secret.js': 'secret' }),
+      })
+      app.register(depot, { ...options, root: rootOf({}) })
+      const { body } = await app.inject('/open.js').finally(() => app.close())
+      assert.equal(body, 'open')
+      assert.equal(await served(await start({}, { fingerprints }), '/secret.js'), undefined)
+    })
+  }
+
+  /** As versions of this package wrote it before there were mounts. */
+  async function putWithoutMount(raw, names) {
+    const files = [...names].map((name) => ({ path: `/${name}.js`, sha256: sha256(name), size: 1 }))
+    const list = JSON.stringify({ files })
+    for (const name of names) await raw.put(blobOf(name), Buffer.from(name))
+    const lease = JSON.stringify({ since: 0, seen: Date.now(), until: 0 })
+    await raw.put(`default/records/release-${sha256(list)}.json`, Buffer.from(list))
+    await raw.put(`default/records/lease-${sha256(list)}-a.json`, Buffer.from(lease))
+  }
+
+  test('both get a file that their releases from before there were mounts share', async (t) => {
+    const { start, raw } = await withAdmin(t)
+    for (const names of ['abcv', 'xyzv']) await putWithoutMount(raw, names)
+    const server = await start(
+      { '/a.js': 'a', '/b.js': 'b', '/c.js': 'c' },
+      { '/x.js': 'x', '/y.js': 'y', '/z.js': 'z' },
+    )
+    await until(async () => !(await served(server, '/x.js')))
+    for (const path of ['/v.js', '/admin/v.js']) assert.equal(await served(server, path), 'v', path)
+  })
+
   test('leave a release that names no mount to the one that has most of its files', async (t) => {
     const { start, raw } = await withAdmin(t)
-    const files = [...'abc'].map((name) => ({ path: `/${name}.js`, sha256: sha256(name), size: 1 }))
-    const list = JSON.stringify({ files })
-    for (const name of 'abc') await raw.put(blobOf(name), Buffer.from(name))
-    await raw.put(`default/records/release-${sha256(list)}.json`, Buffer.from(list))
+    await putWithoutMount(raw, 'abc')
     const server = await start({}, { '/a.js': 'a', '/b.js': 'b' })
     assert.equal(await served(server, '/admin/c.js'), 'c')
     await until(async () => !(await served(server, '/c.js')))

@@ -1,13 +1,15 @@
 import assert from 'node:assert/strict'
+import { EventEmitter, once } from 'node:events'
 import { readdirSync, rmSync } from 'node:fs'
-import { join } from 'node:path'
+import { basename, join } from 'node:path'
 import { describe, test } from 'node:test'
+import { setImmediate } from 'node:timers/promises'
 import Fastify from 'fastify'
 import depot from '../../src/index.js'
 import { readOnlyKey } from '../../src/options/releases.js'
 import { fromMemory, fromS3 } from '../../src/sources/index.js'
-import { blobOf, inFolder, served, sha256 } from '../support/deploys.js'
-import { never, through } from '../support/intercepted-store.js'
+import { blobOf, buildOf, inFolder, served, sha256 } from '../support/deploys.js'
+import { fail, never, through } from '../support/intercepted-store.js'
 import { until } from '../support/site.js'
 
 const fingerprints = '*.js'
@@ -83,6 +85,80 @@ describe('publishing', { concurrency: 3 }, () => {
     await until(async () => String(await lengths()) === '1,1,1,6')
     const reader = await start({}, { fingerprints })
     for (const name of '04abcd') assert.equal(await served(reader, `/${name}.js`), name)
+  })
+
+  test('lose none either if the long list and the short one are in the store together', async (t) => {
+    const { start, retire, raw, keys } = await inFolder(t)
+    const refusing = through(raw, (method, key, proceed) =>
+      method === 'delete' && key.includes('records/') ? fail('EACCES') : proceed(),
+    )
+    const countLists = async () =>
+      (await keys('records')).filter((key) => /release-/.test(key)).length
+    // Several, since which of two lists comes first may depend on their hashes.
+    const names = [...'abcdef']
+    for (const name of names) {
+      await (await start(filesOf([...countTo(5), name]), { fingerprints, ...refusing })).close()
+    }
+    await retire(filesOf(['last']), { fingerprints })
+    await start({}, { fingerprints })
+    await until(async () => (await countLists()) <= names.length + 2)
+    const reader = await start({}, { fingerprints })
+    for (const name of names) assert.equal(await served(reader, `/${name}.js`), name)
+  })
+
+  test('loses no file to the survey of an earlier state of the root', async (t) => {
+    const { start, holds } = await inFolder(t)
+    const files = { ...buildOf('one').files }
+    const nameOf = (text) => `/assets/picture${text}-${sha256(text).slice(0, 12)}.png`
+    const unlisted = nameOf('unlisted')
+    const texts = countTo(20).map((index) => String(10 + index))
+    for (const text of texts.slice(0, -1)) files[nameOf(text)] = 'half written'
+    const gate = new EventEmitter()
+    let beforeRead = (_path) => {}
+    const root = {
+      stat(path) {
+        if (path === '/' || path === '/assets') return { kind: 'folder', size: 0 }
+        const text = path === unlisted ? 'unlisted' : files[path]
+        return text && { kind: 'file', size: text.length, version: text }
+      },
+      list: (folder) =>
+        folder === '/'
+          ? ['index.html', 'assets']
+          : Object.keys(files)
+              .slice(1)
+              .map((path) => basename(path)),
+      async open(path) {
+        await beforeRead(path)
+        return Buffer.from(files[path] ?? 'unlisted')
+      },
+    }
+    const server = await start({}, { root })
+
+    // A request for a name that is new starts a survey, which is held up until the copy has begun.
+    beforeRead = (path) => path === '/index.html' && gate.emit('held') && once(gate, 'copying')
+    const answer = server.get(unlisted)
+    await once(gate, 'held')
+    beforeRead = async (path) => {
+      if (!path.endsWith('.png')) return
+      gate.emit('copying')
+      await answer
+      for (const _ of countTo(20)) await setImmediate()
+    }
+    for (const text of texts) files[nameOf(text)] = text
+    await until(async () => (await Promise.all(texts.map(holds))).every(Boolean))
+  })
+
+  test('keeps a file whose source gives it an empty header', async (t) => {
+    const { start, retire } = await inFolder(t)
+    const memory = fromMemory(filesOf(['a']))
+    const root = {
+      list: (folder) => memory.list(folder),
+      stat: async (path) =>
+        path === '/a.js' ? { ...(await memory.stat(path)), cacheControl: '' } : memory.stat(path),
+      open: () => Buffer.from('a'),
+    }
+    await retire({}, { root, fingerprints })
+    assert.equal(await served(await start({}, { fingerprints }), '/a.js'), 'a')
   })
 
   test('a server that only looks writes nothing', async (t) => {
