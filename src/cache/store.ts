@@ -4,6 +4,7 @@ import type { FoundFile } from '../lookup/found.js'
 import type { Freshness } from '../lookup/freshness.js'
 import { close, headOf, isWhole, readOrOpen, reopening } from '../sources/read.js'
 import { isSameVersion, isSettled } from '../sources/version.js'
+import { endOfTurn } from '../support/clock.js'
 import type { MaybePromise } from '../support/promises.js'
 import { lanes } from '../support/tasks.js'
 import { type Asset, createAsset, isSvgz, MAX_ENCODED_FILE } from './asset.js'
@@ -83,7 +84,9 @@ export class Store {
 
   #begin(key: string, found: FoundFile, waiters: Waiter[]): Promise<Asset | undefined> {
     const load = () => this.#load(found).finally(() => this.#loads.delete(key))
-    const loadIfWanted = () => {
+    const loadIfWanted = async () => {
+      // A busy server gets a request after its client has left, and Node takes two turns to tell.
+      await endOfTurn().then(endOfTurn)
       if (waiters.some((each) => !each?.hasClientLeft)) return load()
       this.#loads.delete(key)
       throw new Error('Nobody waits for the file any more')
