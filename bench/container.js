@@ -5,13 +5,13 @@ import { once } from 'node:events'
 import { cpSync, mkdtempSync, readdirSync, rmSync } from 'node:fs'
 import { availableParallelism, cpus, tmpdir } from 'node:os'
 import { join, relative, resolve } from 'node:path'
-import { setTimeout as sleep } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
 import { dockerRecipe } from '../test/support/docker-recipe.ts'
 import { fetchBuild, N8N } from './support/builds.js'
 import { HOST } from './support/http.js'
+import { untilQuiet } from './support/load.js'
 import { MB, positiveInteger, whole } from './support/numbers.js'
-import { cpuSecondsOf, peakMemoryOf, requireProgram } from './support/process.js'
+import { peakMemoryOf, requireProgram } from './support/process.js'
 import { table } from './support/report.js'
 import { runWrk } from './support/wrk.js'
 
@@ -57,24 +57,24 @@ async function start({ args, env }) {
   return { port, pid: child.pid, stop: () => child.kill() && exited }
 }
 
-/** Background work rests between files, and on a busy machine it gets little time. */
-async function untilAsleep(pid) {
-  for (let before = -1; cpuSecondsOf(pid) - before > 0.05; await sleep(10_000)) {
-    before = cpuSecondsOf(pid)
-  }
+/** A copy beside the build, so that later runs with the same `--builds` need not compress again. */
+function withSidecars(build) {
+  const copy = `${build}-compressed`
+  cpSync(build, copy, { recursive: true, force: false })
+  execFileSync(process.execPath, [COMMAND, 'compress', copy, '--quiet'])
+  return copy
 }
 
 async function measure({ title, isRecipe, hasSidecars }, build, paths, scratch) {
-  const [dist, releases] = ['dist-', 'store-'].map((kind) => mkdtempSync(join(scratch, kind)))
-  cpSync(build, dist, { recursive: true })
-  if (hasSidecars) execFileSync(process.execPath, [COMMAND, 'compress', dist, '--quiet'])
+  const dist = hasSidecars ? withSidecars(build) : build
+  const releases = mkdtempSync(join(scratch, 'store-'))
   const plain = { args: [dist, '--host', HOST, '--preset', 'spa'] }
   const { port, pid, stop } = await start(isRecipe ? dockerRecipe(dist, releases) : plain)
   try {
     const load = { port, paths, headers: BROWSER, connections: 64, status: 200, seconds, scratch }
     // The second load meets a full cache, and files that are compressed as well as they will be.
     await runWrk(load)
-    await untilAsleep(pid)
+    await untilQuiet(pid)
     const { rate } = await runWrk(load)
     return [title, `${whole(peakMemoryOf(pid) / MB)} MB`, whole(rate)]
   } finally {
