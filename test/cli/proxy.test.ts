@@ -183,6 +183,18 @@ describe('--proxy', { concurrency: 2 }, () => {
       await once(events, 'close')
     })
 
+    await t.test('dropping an answer that nobody waits for, with no error', async () => {
+      const request = http.request({ host: '127.0.0.1', port, path: '/api/manual', method: 'PUT' })
+      request.on('error', () => {}).end('a')
+      const [, late] = await once(server, 'manual')
+      request.destroy()
+      await until(() => /^499 PUT /m.test(cli.stdout), 'the request’s line')
+      late.write('a')
+      await once(late, 'close')
+      await send(port, '/api')
+      assert.equal(cli.stderr, '')
+    })
+
     await t.test('with WebSockets, whose handshake is the back end’s', async () => {
       const base = `ws://127.0.0.1:${port}`
       const socket = new WebSocket(`${base}/bare/a%2Fb?c=%20`, ['one', 'two'], { origin: 'o' })

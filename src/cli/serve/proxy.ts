@@ -201,7 +201,7 @@ function relayBreaks({ raw, body }: FastifyRequest, reply: FastifyReply): void {
     // Fastify would wait for the first chunk, which an event stream may be long in sending.
     if (raw instanceof Http2ServerRequest) reply.raw.flushHeaders()
     // In HTTP/1, flushHeaders() would encode the headers' bytes a second time, as UTF-8.
-    else reply.raw.write(Buffer.alloc(0))
+    else reply.raw.writeHead(reply.statusCode).write(Buffer.alloc(0))
   })
   reply.raw.prependOnceListener('close', () => reply.raw.headersSent || reply.code(CLIENT_LEFT))
 }
