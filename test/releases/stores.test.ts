@@ -1,3 +1,4 @@
+// Runs alone, as it mostly waits, and the folder's other files need not wait with it.
 import assert from 'node:assert/strict'
 import { cpSync, existsSync, readdirSync, utimesSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'

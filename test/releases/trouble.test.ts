@@ -1,3 +1,4 @@
+// Runs alone, as it mostly waits, and the folder's other files need not wait with it.
 import assert from 'node:assert/strict'
 import { rmSync, writeFileSync } from 'node:fs'
 import { describe, test } from 'node:test'

@@ -88,7 +88,7 @@ describe('publishing', { concurrency: 3 }, () => {
   })
 
   test('lose none either if the long list and the short one are in the store together', async (t) => {
-    const { start, retire, raw, keys } = await inFolder(t)
+    const { start, retire, raw, keys, holds } = await inFolder(t)
     const refusing = through(raw, (method, key, proceed) =>
       method === 'delete' && key.includes('records/') ? fail('EACCES') : proceed(),
     )
@@ -97,7 +97,9 @@ describe('publishing', { concurrency: 3 }, () => {
     // Several, since which of two lists comes first may depend on their hashes.
     const names = [...'abcdef']
     for (const name of names) {
-      await (await start(filesOf([...countTo(5), name]), { fingerprints, ...refusing })).close()
+      const server = await start(filesOf([...countTo(5), name]), { fingerprints, ...refusing })
+      await until(() => holds(name))
+      await server.close()
     }
     await retire(filesOf(['last']), { fingerprints })
     await start({}, { fingerprints })
@@ -133,6 +135,7 @@ describe('publishing', { concurrency: 3 }, () => {
       },
     }
     const server = await start({}, { root })
+    await until(() => holds('half written'))
 
     // A request for a name that is new starts a survey, which is held up until the copy has begun.
     beforeRead = (path) => path === '/index.html' && gate.emit('held') && once(gate, 'copying')
