@@ -1,7 +1,8 @@
+import type { BucketEntry } from '../options/source.js'
 import { forEachInLanes } from '../support/tasks.js'
 import type { Catalog, Report } from './catalog.js'
 import { isContentOf, type Pieces, verified, WrongContentError } from './contents.js'
-import { blobKey, type KeptFile } from './format.js'
+import { BLOBS, blobKey, type KeptFile } from './format.js'
 import type { SiteStore } from './site-store.js'
 
 /** One file that cannot be stored does not hold back the others. This many mean that none can. */
@@ -65,18 +66,18 @@ export class Copier {
     for (const file of sorted) if (!isSmall(file)) await copyOne(file)
   }
 
-  /** Compares the release with a listing of the store, whose blobs `scan` passes to its argument. */
-  async compare<Result>(
-    scan: (see: (blob: { key: string; size: number }) => void) => Promise<Result>,
-  ) {
+  /** Lists the store's blobs, and notes on the way which of the release's are there. */
+  async *checkedListing(): AsyncGenerator<BucketEntry> {
     const files = this.#wanted()
     const unseen = new Map(files.map((file) => [blobKey(file.sha256), file.size]))
-    const result = await scan(({ key, size }) => unseen.get(key) === size && unseen.delete(key))
+    for await (const blob of this.#store.scan(BLOBS)) {
+      if (unseen.get(blob.key) === blob.size) unseen.delete(blob.key)
+      yield blob
+    }
     for (const { sha256 } of files) {
       if (unseen.has(blobKey(sha256))) this.#blobs.set(sha256, 'lacking')
       else if (!this.#blobs.has(sha256)) this.#blobs.set(sha256, 'listed')
     }
-    return result
   }
 
   /** Reads back blobs that others wrote, to find damage while this process can still repair it. */

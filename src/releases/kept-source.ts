@@ -50,11 +50,7 @@ export class KeptSource implements Source {
       return versions[0] && this.statOf(versions[0])
     }
     if (catalog.versionsOf(path).length > 0 && misses.isFresh()) return look()
-    if (!isFilePath(path)) return undefined
-    return andThen(
-      misses.after(() => {}),
-      look,
-    )
+    return isFilePath(path) ? andThen(misses.catchUp(), look) : undefined
   }
 
   statOf(file: KeptFile): Stat {
@@ -177,7 +173,8 @@ export class KeptSource implements Source {
     const { sha256 } = file
     // A blob that is still to be copied is not lost, nor is one that was just withdrawn or dropped.
     if (!isDamaged && !catalog.retained.contents.get(sha256)) return
-    if (!(await misses.after(() => catalog.has(file)))) return
+    await misses.catchUp()
+    if (!catalog.has(file)) return
     catalog.lost.add(sha256)
     report(isDamaged ? 'a damaged file' : 'a missing file')
     if (isReadOnly) return

@@ -1,5 +1,4 @@
 import { now, pause, stayAliveFor, withinSteps } from '../support/clock.js'
-import type { MaybePromise } from '../support/promises.js'
 import type { Report } from './catalog.js'
 
 /** The longest that a miss waits for the store, and only until the store is known to be slow. */
@@ -29,18 +28,16 @@ export class MissCheck {
     this.#report = report
   }
 
-  /** Calls `look` once the check is over or has taken too long. */
-  after<Result>(look: () => Result): MaybePromise<Result> {
-    if (this.#isSlow) {
-      void this.poll()
-      return look()
-    }
-    if (!this.#next) {
-      const check = this.#last.then(() => this.#check())
-      this.#next = stayAliveFor(this.#timed(check))
-      this.#last = this.#next
-    }
-    return this.#next.then(look)
+  /** Resolves when a check is over or has taken too long. */
+  catchUp(): Promise<void> | undefined {
+    if (this.#isSlow) return void this.poll()
+    if (this.#next) return this.#next
+    const check = this.#last.then(() => this.#check())
+    this.#next = this.#last = stayAliveFor(withinSteps(PATIENCE, check)).catch((error: unknown) => {
+      this.#isSlow = true
+      this.#report(error)
+    })
+    return this.#next
   }
 
   /** Whether what is known is recent enough to serve a file by. While files are asked for, it stays so. */
@@ -73,12 +70,5 @@ export class MissCheck {
     if (delay > 0) await pause(delay)
     this.#next = undefined
     await this.#ask()
-  }
-
-  async #timed(check: Promise<void>): Promise<void> {
-    await withinSteps(PATIENCE, check).catch((error: unknown) => {
-      this.#isSlow = true
-      this.#report(error)
-    })
   }
 }

@@ -14,7 +14,7 @@ import type { SiteStore } from './site-store.js'
 
 /** `id` is the hash of a list of files: the record's own, or that of a lease's release. */
 type Stored = BucketEntry & { id: string; isDamaged: boolean }
-export type ListRecord = Stored & Pick<FileList, 'files' | 'mount'>
+type ListRecord = Stored & Pick<FileList, 'files' | 'mount'>
 export type LeaseRecord = Stored & Lease
 
 /** All that a store holds besides the bytes of files, by key. */

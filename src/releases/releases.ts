@@ -18,10 +18,8 @@ import { KeptSource } from './kept-source.js'
 import { HEARTBEATS_PER_LEASE, LeaseHolder } from './lease-holder.js'
 import { MissCheck } from './miss-check.js'
 import { PATIENCE, type SiteStore } from './site-store.js'
-import { findSpentBlobs, sweep } from './sweep.js'
+import { spentAmong, sweep } from './sweep.js'
 import { HEARTBEATS_OF_GRACE, reasonOf, type Tended, type Upkeep } from './upkeep.js'
-
-export type { ReleaseFile }
 
 const MIN_LEASE = 2000
 const FIRST_RETRY = 500
@@ -101,7 +99,7 @@ export class Releases implements Tended {
   /** The kept files with this content. Others may turn up by the next call. */
   filesWith(sha256: string): KeptFile[] {
     const files = this.catalog.filesWith(sha256)
-    if (files.length === 0 || !this.#misses.isFresh()) void this.#misses.after(() => {})
+    if (files.length === 0 || !this.#misses.isFresh()) void this.#misses.catchUp()
     return files
   }
 
@@ -238,7 +236,7 @@ export class Releases implements Tended {
     try {
       await catalog.reload()
       head = catalog.head
-      const spent = await this.#copier.compare((see) => findSpentBlobs(this.#store, catalog, see))
+      const spent = await spentAmong(this.#copier.checkedListing(), catalog)
       // The sweep runs even after a failure, since it may be what a full store needs.
       await this.#write().catch(fail)
       await sweep(this.#store, catalog, spent, upkeep.shortestHeartbeat * HEARTBEATS_OF_GRACE)

@@ -2,7 +2,6 @@ import type { BucketEntry } from '../options/source.js'
 import { forEachInLanes } from '../support/tasks.js'
 import type { Catalog } from './catalog.js'
 import {
-  BLOBS,
   blobKey,
   encode,
   hashInBlobKey,
@@ -18,15 +17,10 @@ import type { SiteStore } from './site-store.js'
 /** A sweep holds no more keys than this. It announces what it deleted, so another one follows. */
 const MAX_SPENT = 100_000
 
-/** Lists the blobs, and gives those that seem spent. `see` hears of every one. */
-export async function findSpentBlobs(
-  store: SiteStore,
-  catalog: Catalog,
-  see: (blob: BucketEntry) => void = () => {},
-): Promise<BucketEntry[]> {
+/** The blobs of a listing that seem spent. */
+export async function spentAmong(blobs: AsyncIterable<BucketEntry>, catalog: Catalog) {
   const spent: BucketEntry[] = []
-  for await (const blob of store.scan(BLOBS)) {
-    see(blob)
+  for await (const blob of blobs) {
     if (spent.length < MAX_SPENT && isUnneeded(blob.key, catalog)) spent.push(blob)
   }
   return spent

@@ -1,12 +1,21 @@
 import { now, repeat } from '../support/clock.js'
 import type { Warn } from '../support/warnings.js'
 import { Catalog } from './catalog.js'
-import { encode, folderInSiteKey, HEAD, keepInSite, SITES, siteFolder, siteKey } from './format.js'
+import {
+  BLOBS,
+  encode,
+  folderInSiteKey,
+  HEAD,
+  keepInSite,
+  SITES,
+  siteFolder,
+  siteKey,
+} from './format.js'
 import { HEARTBEATS_PER_LEASE } from './lease-holder.js'
 import type { Limits } from './retention.js'
 import { Calls, SiteStore } from './site-store.js'
 import type { Store } from './store.js'
-import { findSpentBlobs, sweep } from './sweep.js'
+import { spentAmong, sweep } from './sweep.js'
 import { takingTurns } from './turns.js'
 
 const POLL_INTERVAL = 500
@@ -21,7 +30,7 @@ const AUDIT_BUDGET = 32 * 1024 * 1024
 /** Trouble that returns within this time belongs to the spell that was already reported. */
 const CALM_PERIOD = 120_000
 
-export interface UpkeepOptions extends Limits {
+interface UpkeepOptions extends Limits {
   /** Keeps this registration's sites apart from others in the same store. */
   name?: string
   /** Whether a `root` function names the sites, so that they come and go. */
@@ -157,7 +166,7 @@ export class Upkeep {
     const catalog = new Catalog(store, { keep, maxSize: Infinity }, this.report)
     await catalog.reload()
     const grace = this.shortestHeartbeat * HEARTBEATS_OF_GRACE
-    const isSwept = await sweep(store, catalog, await findSpentBlobs(store, catalog), grace)
+    const isSwept = await sweep(store, catalog, await spentAmong(store.scan(BLOBS), catalog), grace)
     // With a new date on its entry, every replica leaves the site alone for another `keep`.
     if (!isSwept || catalog.retained.releases.length > 0) return this.enrol(folder, keep)
     await store.delete(HEAD)
