@@ -147,3 +147,49 @@ test('answers are the same with and without the table, while files and guards ch
   })
   await fc.assert(property, { seed, numRuns, endOnFailure: true, includeErrorInReport: true })
 })
+
+test('no request gets the answer that was prepared for one of another kind', async (t) => {
+  const text = 'Some text. '.repeat(200)
+  const _headers = 'https://one.test/*\n  X-Host: 1\n/send/*\n  X-Sent: 1'
+  const root = makeSite(t, { 'a.txt': text, 'own.txt': text, 'a.png': text, _headers })
+  for (const name of ['a.txt', 'own.txt', 'a.png']) utimesSync(join(root, name), 1.7e9, 1.7e9)
+  const writtenAt = Date.now()
+  const start = async (more) => {
+    const app = Fastify()
+    t.after(() => app.close())
+    const rules = [{ match: 'own.txt', headers: ({ headers }) => ({ 'x-user': headers.user }) }]
+    const options = { root, rules, headers: { upgrade: 'h2' }, hostFiles: 'cloudflare' }
+    await app.register(depot, { ...options, ...more })
+    const send = ({ headers }, reply) => {
+      const name = headers.file ?? 'a.txt'
+      if (headers.status) reply.code(Number(headers.status))
+      if (headers.download) return reply.download(name)
+      return reply.sendFile(name, headers.age && { maxAge: headers.age })
+    }
+    app.get('/send/a', send).get('/other', send)
+    await app.register(async (scope) => {
+      await scope.register(compress, { customTypes: /png/ })
+      scope.get('/other', { constraints: { version: '2.0.0' } }, send)
+    })
+    return async ([url, headers]) => {
+      const { statusCode, headers: got } = await app.inject({ url, headers })
+      return { statusCode, ...got, date: undefined, 'content-length': undefined }
+    }
+  }
+  const [ours, plain] = await Promise.all([start({}), start({ beforeSend() {} })])
+  const gzip = HEADERS.gzip
+  const groups = [
+    [{}, gzip, { host: 'one.test' }, { ':method': 'GET' }].map((each) => ['/a.txt', each]),
+    [{}, { status: '404' }, { download: '1' }, { age: '1h' }].map((each) => ['/other', each]),
+    ['/other', '/send/a'].map((url) => [url, {}]),
+    ['Ann', 'Bob'].map((user) => ['/own.txt', { user }]),
+    [{}, { 'accept-version': '2' }].map((each) => ['/other', { ...each, ...gzip, file: 'a.png' }]),
+  ]
+  await until(() => Date.now() > writtenAt + 120)
+  for (const group of groups) {
+    for (const [first, second] of group.flatMap((a) => group.map((b) => [a, b]))) {
+      for (const _ of ['read', 'compressed', 'prepared']) await ours(first)
+      assert.deepEqual(await ours(second), await plain(second), JSON.stringify([first, second]))
+    }
+  }
+})
