@@ -183,7 +183,10 @@ test('no request gets the answer that was prepared for one of another kind', asy
     [{}, { status: '404' }, { download: '1' }, { age: '1h' }].map((each) => ['/other', each]),
     ['/other', '/send/a'].map((url) => [url, {}]),
     ['Ann', 'Bob'].map((user) => ['/own.txt', { user }]),
-    [{}, { 'accept-version': '2' }].map((each) => ['/other', { ...each, ...gzip, file: 'a.png' }]),
+    [{}, { 'accept-version': '2.0.0' }].map((each) => [
+      '/other',
+      { ...each, ...gzip, file: 'a.png' },
+    ]),
   ]
   await until(() => Date.now() > writtenAt + 120)
   for (const group of groups) {
