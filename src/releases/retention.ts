@@ -41,6 +41,7 @@ export function retain(
   const retained: Retained = { releases: [], contents: new Map() }
   const { contents } = retained
   const knownByMount = new Map<string | undefined, Set<string>>()
+  const mounts = new Set(releases.flatMap(({ mount }) => mount ?? []))
   const isRunning = (release: Release) => release.until > now
   const lastUse = (release: Release) => (isRunning(release) ? release.since : release.seen)
   const newestFirst = releases.toSorted(
@@ -67,9 +68,9 @@ export function retain(
     if (isFull && !isRunning(release)) break
     if (isRunning(release) || added.length > 0)
       retained.releases.push({ ...release, added, expires })
-    // An unfinished release stands in for no other, since its record may never be written. Nor does
-    // one that names no mount, since the other may be another mount's.
-    if (!release.isCopying && release.mount !== undefined) {
+    // An unfinished release stands in for no other, since its record may never be written. Among
+    // several mounts, nor does one that names none, since the other may be another mount's.
+    if (!release.isCopying && (release.mount !== undefined || mounts.size < 2)) {
       for (const file of added) known.add(identityOf(file))
     }
     for (const { sha256 } of files) contents.set(sha256, contents.get(sha256) || !release.isCopying)

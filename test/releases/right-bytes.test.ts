@@ -123,7 +123,7 @@ describe('mounts that share a store', { concurrency: 3 }, () => {
     const files = [...names].map((name) => ({ path: `/${name}.js`, sha256: sha256(name), size: 1 }))
     const list = JSON.stringify({ files })
     for (const name of names) await raw.put(blobOf(name), Buffer.from(name))
-    const lease = JSON.stringify({ since: 0, seen: Date.now(), until: 0 })
+    const lease = JSON.stringify({ since: names.length, seen: Date.now(), until: 0 })
     await raw.put(`default/records/release-${sha256(list)}.json`, Buffer.from(list))
     await raw.put(`default/records/lease-${sha256(list)}-a.json`, Buffer.from(lease))
   }
@@ -137,6 +137,17 @@ describe('mounts that share a store', { concurrency: 3 }, () => {
     )
     await until(async () => !(await served(server, '/x.js')))
     for (const path of ['/v.js', '/admin/v.js']) assert.equal(await served(server, path), 'v', path)
+  })
+
+  test('one that is alone counts a file once, however many of those releases have it', async (t) => {
+    const { start, raw, keys } = await inFolder(t)
+    await putWithoutMount(raw, 'ab')
+    await putWithoutMount(raw, 'abc')
+    const server = await start({}, { fingerprints })
+    await until(
+      async () => (await keys('records')).filter((key) => /release-/.test(key)).length === 2,
+    )
+    for (const name of 'abc') assert.equal(await served(server, `/${name}.js`), name)
   })
 
   test('leave a release that names no mount to the one that has most of its files', async (t) => {
