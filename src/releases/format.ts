@@ -1,4 +1,4 @@
-// The keys and values of a store, as docs/release-store.md describes them. Whatever is read from a
+// The keys and values of a store, as in docs/internals/release-store.md. Whatever is read from a
 // store is untrusted, so each parser gives `undefined` for bytes that it cannot vouch for.
 import { createHash, randomUUID } from 'node:crypto'
 

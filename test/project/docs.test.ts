@@ -10,20 +10,22 @@ import {
   writeFileSync,
 } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { join, resolve } from 'node:path'
+import { join, resolve, sep } from 'node:path'
 import { after, test } from 'node:test'
 import { inspect } from 'node:util'
 import helmet from '@fastify/helmet'
 import express from 'express'
 import Fastify from 'fastify'
-import depot, { errors, getFilename, json, optionsSchema, raw } from '../../src/index.js'
+import depot, { errors, json, optionsSchema } from '../../src/index.js'
 import serve, { Server } from '../../src/middleware/index.js'
 import { fromMemory } from '../../src/sources/index.js'
 import { startListener } from '../support/listener.js'
 
 const urlOf = (path) => new URL(`../../${path}`, import.meta.url)
 const read = (path) => readFileSync(urlOf(path), 'utf8')
-const manual = readdirSync(urlOf('docs')).filter((name) => /\.md$/.test(name))
+const manual = readdirSync(urlOf('docs'), { recursive: true, encoding: 'utf8' })
+  .filter((name) => /\.md$/.test(name))
+  .map((name) => name.replaceAll(sep, '/'))
 /** After the status may come the Location, or a comma and the Cache-Control. */
 const CLAIM = /\/\/ GET (\S+)( as a page)? → (\d+)(?: (\S+)|, (.+))?/g
 const AsyncFunction = (async () => {}).constructor
@@ -61,7 +63,9 @@ function formsOf(schema, name) {
 function exampleFolder() {
   const folder = mkdtempSync(join(scratch, 'example-'))
   mkdirSync(join(folder, 'public/private'), { recursive: true })
-  for (const name of ['about.html', '404.html', 'app.js', 'app.js.map', 'private/index.html']) {
+  const pages = ['about.html', 'about.md', '404.html', '__spa-fallback.html', 'private/index.html']
+  const pictures = ['photo.jpg', 'photo.avif', 'photo.webp', 'logo.png', 'logo.webp', 'alone.png']
+  for (const name of [...pages, ...pictures, 'app.js', 'app.js.map']) {
     writeFileSync(join(folder, 'public', name), name)
   }
   writeFileSync(join(folder, 'public/index.html'), '<script nonce="@{nonce}">@{settings}</script>')
@@ -86,19 +90,18 @@ const run = (code, scope) => {
   return new AsyncFunction(...Object.keys(scope), `{${body}}`)(...Object.values(scope))
 }
 
-async function startPluginExample(t, code, folder) {
-  const app = Fastify()
+async function startPluginExample(t, code, folder, app = Fastify()) {
   t.after(() => app.close())
   const store = code.includes(STORE) && (await storeAfterOneDeploy(folder))
   await run(code.replaceAll(STORE, 'store'), {
-    ...{ app, depot, getFilename, json, raw, fromMemory, helmet, store },
+    ...{ app, depot, existsSync, json, fromMemory, helmet, store },
     root: join(folder, 'public'),
     Fastify: () => app,
     resolve: (path) => resolve(folder, path),
   })
   return async (url, sent) => {
-    const { statusCode, headers } = await app.inject({ url, headers: sent })
-    return { status: statusCode, headers }
+    const { statusCode, headers, body } = await app.inject({ url, headers: sent })
+    return { status: statusCode, headers, body }
   }
 }
 
@@ -117,10 +120,13 @@ async function startMiddlewareExample(t, code, folder) {
   return (await startListener(t, listener)).get
 }
 
+const examplesOf = (page) => [...read(page).matchAll(/```js\n(.*?)```/gs)].map(([, code]) => code)
+const exampleWith = (page, word) => examplesOf(page).find((code) => code.includes(word))
+
 // The examples of input.md post bodies, and test/input runs them.
 const pages = manual.filter((name) => name !== 'input.md').map((name) => `docs/${name}`)
 for (const page of ['README.md', ...pages]) {
-  for (const [number, [, code]] of [...read(page).matchAll(/```js\n(.*?)```/gs)].entries()) {
+  for (const [number, code] of examplesOf(page).entries()) {
     test(`example ${number + 1} of ${page} gives the answers that it states`, async (t) => {
       const start = page === 'docs/middleware.md' ? startMiddlewareExample : startPluginExample
       const get = await start(t, code, exampleFolder())
@@ -134,6 +140,47 @@ for (const page of ['README.md', ...pages]) {
     })
   }
 }
+
+test('the recipe for siblings chooses by Accept, and says so in Vary', async (t) => {
+  const app = Fastify()
+  app.addHook('onRequest', async (_request, reply) => void reply.header('vary', 'origin'))
+  const get = await startPluginExample(
+    t,
+    exampleWith('docs/serving.md', 'siblings'),
+    exampleFolder(),
+    app,
+  )
+  const browser = 'image/avif,image/webp,image/*,*/*;q=0.8'
+  for (const [url, accept, file, type, varies] of [
+    ['/photo.jpg', browser, 'photo.avif', 'image/avif', true],
+    ['/photo.jpg', 'image/avif;q=0, image/webp;q=0.5', 'photo.webp', 'image/webp', true],
+    ['/photo.jpg', '*/*', 'photo.jpg', 'image/jpeg', true],
+    ['/photo.jpg', undefined, 'photo.jpg', 'image/jpeg', true],
+    ['/logo.png', browser, 'logo.webp', 'image/webp', true],
+    ['/alone.png', browser, 'alone.png', 'image/png', false],
+    ['/about.html', 'text/markdown', 'about.md', 'text/markdown', true],
+    ['/about', 'text/markdown', 'about.md', 'text/markdown', true],
+    ['/about.html', 'text/html,*/*;q=0.8', 'about.html', 'text/html', true],
+  ] as const) {
+    const sent = accept ? { accept } : {}
+    const { body, headers } = await get(url, sent)
+    const again = await get(url, { ...sent, 'if-none-match': headers.etag })
+    const vary = varies ? 'origin, accept' : 'origin'
+    assert.deepEqual(
+      [body, headers['content-type'].split(';')[0], headers.vary, again.status, again.headers.vary],
+      [file, type, vary, 304, vary],
+      `${url} for ${accept}`,
+    )
+  }
+})
+
+test('the recipe for React Router keeps the shell apart from the prerendered pages', async (t) => {
+  const code = exampleWith('docs/built-apps.md', '__spa-fallback')
+  const get = await startPluginExample(t, code, exampleFolder())
+  assert.equal((await get('/orders/7', {})).body, '__spa-fallback.html')
+  assert.equal((await get('/private', {})).body, 'private/index.html')
+  assert.match((await get('/', {})).body, /^<script/)
+})
 
 test('the options page has the schema’s options, forms, defaults and descriptions', () => {
   const expected = [...optionsOf(optionsSchema)].map(({ name, option }) => {
@@ -151,7 +198,7 @@ test('the options page has the schema’s options, forms, defaults and descripti
 })
 
 test('every error code is documented', () => {
-  const documented = read('docs/security.md').match(/FST_[A-Z_]+/g)
+  const documented = read('docs/limits.md').match(/FST_[A-Z_]+/g)
   assert.deepEqual(documented.sort(), Object.keys(errors).sort())
 })
 
@@ -182,7 +229,7 @@ test('every link of the manual leads to a file, and to a heading if it names one
   assert.deepEqual(broken, [])
 })
 
-test('the README’s tables list every page of the manual once', () => {
+test('the README’s table lists every page of the manual once', () => {
   const listed = [...read('README.md').matchAll(/^\| \[.*?\]\(docs\/(.*?)\)/gm)]
   assert.deepEqual(listed.map(([, name]) => name).sort(), manual.toSorted())
 })

@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs'
 
 /** What the manual's Dockerfile starts the command with, on loopback and in the given folders. */
 export function dockerRecipe(dist: string, releases: string) {
-  const page = readFileSync(new URL('../../docs/deploying.md', import.meta.url), 'utf8')
+  const page = readFileSync(new URL('../../docs/built-apps.md', import.meta.url), 'utf8')
   const instruction = (name) =>
     new RegExp(`^${name} (.*)`, 'm').exec(page.replace(/\\\r?\n/g, ''))[1]
   const here = { dist, '/releases': releases, '0.0.0.0': '127.0.0.1' }
