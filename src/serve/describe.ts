@@ -109,7 +109,8 @@ export async function describe(
   if (labels.date) headers.date = labels.date
   if (labels['content-disposition']) headers['content-disposition'] = labels['content-disposition']
   const ranges = adapter.keepsPresetHeaders && head.preset['accept-ranges']
-  if (ranges) headers['accept-ranges'] = ranges
+  if ('accept-ranges' in named) headers['accept-ranges'] = named['accept-ranges']
+  else if (ranges) headers['accept-ranges'] = ranges
 
   let { encoding, appMayEncode, varies } = plan()
   let variant: Buffer | null = null

@@ -5,6 +5,7 @@ import { parseArguments } from '../../src/cli/arguments.js'
 import { serveCommand } from '../../src/cli/serve/command.js'
 import { pluginOptions } from '../../src/cli/serve/plugin-options.js'
 import { readCredentials } from '../../src/cli/serve/tls.js'
+import { navigationsKey } from '../../src/options/built-sites.js'
 import { makeSite } from '../support/site.js'
 
 const optionsFor = async (...args) => pluginOptions(parseArguments(args))
@@ -34,7 +35,7 @@ test('flags win over the config, and merge into its groups', async (t) => {
     bundles: { 'kept.js': ['k.js'], 'all.js': ['b.js', 'a/*.js'] },
     hash: true,
     minify: true,
-    spa: { file: 'app.html' },
+    spa: { file: 'app.html', [navigationsKey]: true },
     cleanUrls: { redirect: false },
     notFound: true,
     preCompressed: true,

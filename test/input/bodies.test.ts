@@ -1,3 +1,4 @@
+import '../support/deadlines.js'
 import assert from 'node:assert/strict'
 import { once } from 'node:events'
 import { readFileSync } from 'node:fs'
@@ -10,6 +11,7 @@ import { describe, test } from 'node:test'
 import { createGunzip, gzipSync } from 'node:zlib'
 import Fastify from 'fastify'
 import input from '../../src/input/index.js'
+import { hold } from '../support/deadlines.js'
 import { until } from '../support/site.js'
 
 const host = '127.0.0.1'
@@ -432,17 +434,6 @@ describe('the connection', { concurrency: true }, () => {
     }
   })
 
-  test('a refused body that fits the limit is not cut off by a reset', async (t) => {
-    const { port, sockets } = await start(t, options)
-    const head = 'POST / HTTP/1.1\r\nHost: a\r\nContent-Type: c/d\r\nContent-Length: 300000\r\n\r\n'
-    const client = net.connect({ host, port, allowHalfOpen: true })
-    client.write(head)
-    assert.match(String(await once(client, 'data')), /^HTTP\/1.1 415/)
-    await once(client.end('x'.repeat(300_000)), 'close')
-    await until(() => sockets[0].destroyed)
-    assert.equal(sockets[0].bytesRead, head.length + 300_000)
-  })
-
   const chunk = 'x'.repeat(0x4000)
   const flood = (target, piece) => {
     const pump = () => {
@@ -515,4 +506,17 @@ describe('docs/input.md', () => {
     const codes = (source) => [...new Set(source.match(/FST_DEPOT_\w+/g))].sort()
     assert.deepEqual(codes(page), codes(read('src/input/errors.ts')))
   })
+})
+
+test('a refused body that fits the limit is not cut off by a reset', async (t) => {
+  // The second for which the server goes on reading.
+  hold(t, 1000)
+  const { port, sockets } = await start(t, { parsers: { 'a/text': text } })
+  const head = 'POST / HTTP/1.1\r\nHost: a\r\nContent-Type: c/d\r\nContent-Length: 300000\r\n\r\n'
+  const client = net.connect({ host, port, allowHalfOpen: true })
+  client.write(head)
+  assert.match(String(await once(client, 'data')), /^HTTP\/1.1 415/)
+  await once(client.end('x'.repeat(300_000)), 'close')
+  await until(() => sockets[0].destroyed)
+  assert.equal(sockets[0].bytesRead, head.length + 300_000)
 })

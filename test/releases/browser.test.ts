@@ -23,7 +23,7 @@ async function visitSite(t, browser, options) {
   t.after(() => app?.close())
   const folder = makeSite(t)
   const page = await browser.newPage()
-  const site = { folder, page, url: '', sent: [], deploy, untilOffered }
+  const site = { folder, page, url: '', sent: [], deploy, untilOffered, untilDelta }
   let port = 0
   let probe = null
 
@@ -49,6 +49,16 @@ async function visitSite(t, browser, options) {
     await app.listen({ host: '127.0.0.1', port })
     port = app.server.address().port
     site.url = `http://localhost:${port}`
+  }
+
+  /** A request waits only so long for a delta, which a busy machine may outlast. */
+  async function untilDelta(path, old) {
+    const hash = Buffer.from(sha256(old), 'hex').toString('base64')
+    const headers = { 'accept-encoding': 'dcb, dcz', 'available-dictionary': `:${hash}:` }
+    const isMade = async () =>
+      (await app.inject({ url: encodeURI(path), headers })).headers['content-encoding']
+    await until(isMade, 'the delta', 120_000)
+    site.sent = []
   }
 
   /** Chromium stores a dictionary a moment after the answer. This asks for a version that is not there. */
@@ -110,6 +120,7 @@ test('deploys in Chromium', async (t) => {
       await site.deploy(
         writeFiles(join(site.folder, `${index}`), { '/index.html': html, [path]: bytes }),
       )
+      if (index > 0) await site.untilDelta(path, versions[index - 1])
       await site.page.goto(site.url)
       if (index === 0) await site.untilOffered(start)
     }

@@ -374,6 +374,8 @@ describe('deltas', () => {
   }, async (t) => {
     const { retire, start, redis } = await inRedis(t)
     await retire(one.files)
+    // Only the deltas from the last release are made ahead.
+    await retire(buildOf('between').files)
     const { get } = await start(two.files, WITH_DELTAS)
     const ask = (name) => get(two[name].path, holding(one[name].text))
     redis.signal('SIGSTOP')

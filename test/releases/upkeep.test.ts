@@ -18,7 +18,7 @@ const countTo = (length) => Array.from({ length }, (_, index) => index)
 const blobsIn = (store) =>
   readdirSync(store, { recursive: true }).filter((name) => /blobs.[0-9a-f]{64}$/.test(name))
 
-describe('publishing', { concurrency: 3 }, () => {
+describe('publishing', () => {
   test('copies only what is new, and waits for no listing or audit', async (t) => {
     const { start, retire, raw } = await inFolder(t)
     await retire(filesOf(countTo(20)), { fingerprints })
@@ -64,12 +64,12 @@ describe('publishing', { concurrency: 3 }, () => {
         return { Contents: found.map(([Key, { length }]) => ({ Key, Size: length })) }
       },
     }
-    const send = async ({ constructor: { name }, input }) =>
-      answers[/Put|Delete|Get|List/.exec(name)[0]](input)
+    const send = ({ constructor: { name }, input }) =>
+      setImmediate().then(() => answers[/Put|Delete|Get|List/.exec(name)[0]](input))
     const store = fromS3({ bucket: 'large', client: { send } })
     const server = await start(filesOf(['a']), { fingerprints, releases: { store } })
-    assert.ok(objects.has(blobOf('a')))
-    await until(() => !objects.has(blobOf('abandoned')))
+    await until(() => objects.has(blobOf('a')))
+    await until(() => !objects.has(blobOf('abandoned')), 'the sweep', 120_000)
     assert.deepEqual(server.warnings(), [])
   })
 

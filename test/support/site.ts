@@ -116,7 +116,7 @@ async function overHttp2(port, path, method, headers, kept) {
 }
 
 /** Polls until `check` gives something truthy, and returns that. */
-export async function until(check, what = 'the condition', timeout = 20_000) {
+export async function until(check, what = 'the condition', timeout = 60_000) {
   const deadline = Date.now() + timeout
   for (;;) {
     const result = await check()

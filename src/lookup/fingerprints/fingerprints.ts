@@ -1,4 +1,5 @@
 import { posix } from 'node:path'
+import { originalOfSidecar } from '../../http/encodings.js'
 import { isPage } from '../../http/media-types.js'
 import type { Matcher } from '../../options/matcher.js'
 import { close, isWhole, readOrOpen } from '../../sources/read.js'
@@ -84,10 +85,11 @@ export class Fingerprints {
     }
   }
 
-  /** How many files are immutable. It goes by the last survey, where that can tell. */
+  /** How many files are immutable, each with its sidecars. It goes by the last survey, where that can tell. */
   async count(): Promise<number> {
-    if (this.#surveyed.size === 0) return (await this.report()).immutable.length
-    return [...this.#surveyed.keys()].filter((path) => this.#verdictOn(path).isImmutable).length
+    const paths = this.#surveyed.size > 0 ? this.#surveyed.keys() : (await this.report()).immutable
+    const immutable = [...paths].filter((path) => this.#verdictOn(path).isImmutable)
+    return new Set(immutable.map((path) => originalOfSidecar(path) ?? path)).size
   }
 
   /** For a file that is not there, of which only the name can tell. */
