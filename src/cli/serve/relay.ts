@@ -26,17 +26,23 @@ export function isHandshake(request: object): boolean {
   return handshakes.has(request)
 }
 
+function asksForWebSocket({ method, headers }: IncomingMessage): boolean {
+  return method === 'GET' && headers.upgrade?.toLowerCase() === 'websocket'
+}
+
 /** Sends handshakes through the app like other requests, so that they meet its password and hooks. */
 export function routeUpgrades(server: Server, route: RequestListener): void {
-  // Node reads no body after an Upgrade header, which some clients send with every request to offer
-  // HTTP/2. A server without an "upgrade" listener ignores the offer, so it reads the request again.
+  // Some clients send an Upgrade header with every request, to offer HTTP/2. Newer versions of Node
+  // can be told to ignore it. Older ones read no body after it, so a server without an "upgrade"
+  // listener reads that request again.
+  Object.assign(server, { shouldUpgradeCallback: asksForWebSocket })
   const plain = http.createServer((request, response) => {
     response.setHeader('connection', 'close')
     server.emit('request', request, response)
   })
   server.on('upgrade', (request: IncomingMessage, socket: Socket, rest: Buffer) => {
     socket.unshift(rest)
-    if (request.method === 'GET' && request.headers.upgrade?.toLowerCase() === 'websocket') {
+    if (asksForWebSocket(request)) {
       handshakes.add(request)
       return route(request, responseOnUpgraded(request, socket))
     }
