@@ -213,7 +213,7 @@ export class FastifyAdapter implements Adapter {
   /** Steps aside for a handler of the app's that we call on. */
   #handOver(): void {
     this.stepAside()
-    if (!this.#isOwnRoute) dropLateEnding(this.#reply)
+    if (!this.#isOwnRoute) dropLateEnding(this.#reply, () => this.record.hasFailed)
   }
 
   #takeBack(spared: string[]): void {

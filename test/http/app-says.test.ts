@@ -30,6 +30,8 @@ const files = {
   [HASHED]: TEXT,
 }
 const siteOf = (t, more = {}) => ({ root: makeSite(t, { ...files, ...more }) })
+// Older versions of Fastify end a stream's response before an async trailer is there.
+const sumOf = (_reply, _payload, done) => done(null, '7')
 const policyOf = (answer) => answer.headers['cache-control']
 
 test("on our own route, a hook's type and validators say nothing of a file", async (t) => {
@@ -72,7 +74,7 @@ for (const { name, start } of fastifyEntryPoints) {
   })
 
   test(`over HTTP/2, a trailer does not stand in the way of a 304 (${name})`, async (t) => {
-    const guard = (_request, reply) => reply.trailer('x-sum', async () => '7')
+    const guard = (_request, reply) => reply.trailer('x-sum', sumOf)
     const { port } = await start(t, siteOf(t), { guard, http2: true })
     const session = connect(`http://127.0.0.1:${port}`)
     const stream = session.request({ ':path': '/a.txt', 'if-none-match': '*' })
@@ -96,7 +98,7 @@ for (const { name, start } of inEveryMode()) {
 
   test(`an answer with a trailer has no length (${name})`, async (t) => {
     const addTrailer = (response) => {
-      if (response.raw) return void response.trailer('x-sum', async () => '7')
+      if (response.raw) return void response.trailer('x-sum', sumOf)
       response.setHeader('trailer', 'x-sum').addTrailers({ 'x-sum': '7' })
     }
     const guard = (_request, response) => addTrailer(response)
@@ -115,7 +117,7 @@ for (const { name, start } of inEveryMode()) {
 
 test('on our own route, a trailer from an onSend hook takes the length away too', async (t) => {
   const after = (app) =>
-    app.addHook('onSend', async (_request, reply) => void reply.trailer('x-sum', async () => '7'))
+    app.addHook('onSend', async (_request, reply) => void reply.trailer('x-sum', sumOf))
   assertFile(await (await route.start(t, siteOf(t), { after })).get('/a.txt'), TEXT)
 })
 

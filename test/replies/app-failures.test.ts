@@ -3,7 +3,13 @@ import assert from 'node:assert/strict'
 import { test } from 'node:test'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { assertPlainError } from '../support/answers.js'
-import { entryPoints, fastifyEntryPoints, route, setHeader } from '../support/entry-points.js'
+import {
+  entryPoints,
+  fastifyEntryPoints,
+  route,
+  sendFile,
+  setHeader,
+} from '../support/entry-points.js'
 import { makeSite, until } from '../support/site.js'
 
 const siteOf = (t) => ({ root: makeSite(t, { 'a.txt': 'some text' }) })
@@ -146,3 +152,9 @@ for (const { name, start } of entryPoints) {
     }
   })
 }
+
+test("an error in sending a miss's answer is answered", async (t) => {
+  // Fastify cannot send its JSON 404 as a page.
+  const guard = (_request, reply) => reply.type('text/html')
+  assertPlainError(await (await sendFile.start(t, siteOf(t), { guard })).get('/missing'), 500)
+})

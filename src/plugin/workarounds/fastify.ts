@@ -46,16 +46,26 @@ export function isStillInHooks(
  * For a reply that goes to the app's error or not-found handler while a route's handler may still be
  * running. What Fastify sends when that one ends, nothing or an error, must not race their answer.
  */
-export function dropLateEnding(reply: FastifyReply): void {
+export function dropLateEnding(reply: FastifyReply, hasFailed: () => boolean): void {
   let mark: Parameters<typeof isStillInHooks>[1]
+  let isSending = false
+  let hadFailed = false
   watchSends(reply, (payload) => {
     const isError = payload instanceof Error
-    if (mark && (isError || payload === undefined) && isStillInHooks(reply, mark)) {
+    // A type does not tell of a send that threw, nor once an error handler may have set its own.
+    const mayBeTheirs =
+      isError && mark === 'content-type' && (isSending || hasFailed() !== hadFailed)
+    if (mark && (isError || payload === undefined) && !mayBeTheirs && isStillInHooks(reply, mark)) {
       reply.log.warn({ err: payload }, 'The reply has an answer already')
       return false
     }
     // An error gets its length from the last error handler, just before the hooks.
     mark = isError ? 'content-length' : 'content-type'
+    hadFailed = hasFailed()
+    isSending = true
+    queueMicrotask(() => {
+      isSending = false
+    })
     return true
   })
 }
