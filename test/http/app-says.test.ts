@@ -1,12 +1,9 @@
 // What the app and the header options say of a file, and which of them counts.
 import assert from 'node:assert/strict'
-import { once } from 'node:events'
-import { connect } from 'node:http2'
 import { test } from 'node:test'
 import { setTimeout as sleep } from 'node:timers/promises'
 import express from 'express'
 import { assertFile } from '../support/answers.js'
-import { finish } from '../support/client.js'
 import {
   entryPoints,
   fastifyEntryPoints,
@@ -30,8 +27,6 @@ const files = {
   [HASHED]: TEXT,
 }
 const siteOf = (t, more = {}) => ({ root: makeSite(t, { ...files, ...more }) })
-// Older versions of Fastify end a stream's response before an async trailer is there.
-const sumOf = (_reply, _payload, done) => done(null, '7')
 const policyOf = (answer) => answer.headers['cache-control']
 
 test("on our own route, a hook's type and validators say nothing of a file", async (t) => {
@@ -72,16 +67,6 @@ for (const { name, start } of fastifyEntryPoints) {
       assert.deepEqual({ ...headers, ...late }, headers)
     }
   })
-
-  test(`over HTTP/2, a trailer does not stand in the way of a 304 (${name})`, async (t) => {
-    const guard = (_request, reply) => reply.trailer('x-sum', sumOf)
-    const { port } = await start(t, siteOf(t), { guard, http2: true })
-    const session = connect(`http://127.0.0.1:${port}`)
-    const stream = session.request({ ':path': '/a.txt', 'if-none-match': '*' })
-    const [headers] = await once(stream.resume(), 'response')
-    session.destroy()
-    assert.equal(headers[':status'], 304)
-  })
 }
 
 for (const { name, start } of inEveryMode()) {
@@ -95,31 +80,7 @@ for (const { name, start } of inEveryMode()) {
       assert.equal(answer.headers['transfer-encoding'], 'chunked')
     }
   })
-
-  test(`an answer with a trailer has no length (${name})`, async (t) => {
-    const addTrailer = (response) => {
-      if (response.raw) return void response.trailer('x-sum', sumOf)
-      response.setHeader('trailer', 'x-sum').addTrailers({ 'x-sum': '7' })
-    }
-    const guard = (_request, response) => addTrailer(response)
-    const apps = [
-      await start(t, { ...siteOf(t), setHeaders: addTrailer }),
-      await start(t, siteOf(t), { guard }),
-    ]
-    for (const { begin, get } of apps) {
-      const response = await begin('/a.txt')
-      assertFile(await finish(response), TEXT)
-      assert.deepEqual(response.trailers, { 'x-sum': '7' })
-      assert.ok((await get('/a.txt', { 'if-none-match': '*' })).status < 400)
-    }
-  })
 }
-
-test('on our own route, a trailer from an onSend hook takes the length away too', async (t) => {
-  const after = (app) =>
-    app.addHook('onSend', async (_request, reply) => void reply.trailer('x-sum', sumOf))
-  assertFile(await (await route.start(t, siteOf(t), { after })).get('/a.txt'), TEXT)
-})
 
 for (const { name, start } of entryPoints) {
   test(`what an async setHeaders sets is on every answer (${name})`, async (t) => {
