@@ -63,6 +63,8 @@ export async function startS3(t: TestContext, objects: Record<string, string | B
           if (isList && statusCode === 200) {
             return response.end(pageOf(await text(answer), query, s3.pageSize))
           }
+          // The call may have been cancelled, and newer versions of Node then refuse the pipeline.
+          if (response.destroyed) return answer.destroy()
           delete answer.headers.connection
           edit?.(answer.headers, statusCode)
           pipeline(answer, response.writeHead(statusCode, answer.headers), () => {})
