@@ -5,6 +5,7 @@ import type { WaitBudget } from '../cache/wait-budget.js'
 import type { Encoding } from '../http/encodings.js'
 import { tagOfContent } from '../http/etag.js'
 import type { MaybePromise } from '../support/promises.js'
+import { lanes } from '../support/tasks.js'
 import { bestEffortFor, type Effort, encode, LEVELS, WORTHWHILE_RATIO } from './encoders.js'
 import { runInBackground, runUrgently, type Waiter } from './queue.js'
 
@@ -18,7 +19,8 @@ export class Compressor {
   readonly #redis: RedisTier | undefined
   readonly #isCacheOn: boolean
   readonly #waiters = new WeakMap<Promise<unknown>, Waiter[]>()
-  #lastLargeJob = Promise.resolve()
+  /** Large files are read one at a time, and outside the queue, which a slow source would block. */
+  readonly #inTurn = lanes(1)
 
   constructor(cache: AssetCache, redis: RedisTier | undefined, isCacheOn: boolean) {
     this.#cache = cache
@@ -90,16 +92,6 @@ export class Compressor {
       runInBackground(asset, (signal) => this.#refine(asset, encoding, quick, signal))
     }
     return quick
-  }
-
-  /** Large files are read one at a time, and outside the queue, which a slow source would block. */
-  #inTurn<Result>(work: () => Promise<Result>): Promise<Result> {
-    const result = this.#lastLargeJob.then(work)
-    this.#lastLargeJob = result.then(
-      () => {},
-      () => {},
-    )
-    return result
   }
 
   async #refine(asset: Asset, encoding: Encoding, quick: Buffer, signal: AbortSignal) {
