@@ -4,7 +4,8 @@ import zlib from 'node:zlib'
 import type { Encoding } from '../http/encodings.js'
 import { memoryBudget } from '../support/memory-limit.js'
 
-export type Effort = 'quick' | 'lean' | 'best'
+/** `build` is for a process that serves nothing, and so has memory to spare. */
+export type Effort = 'quick' | 'lean' | 'best' | 'build'
 
 /** An encoding that leaves more of the size than this is not used. */
 export const WORTHWHILE_RATIO = 0.95
@@ -17,13 +18,13 @@ const { BROTLI_PARAM_LGWIN, BROTLI_PARAM_QUALITY, BROTLI_PARAM_SIZE_HINT } = zli
 const { createZstdCompress } = zlib as { createZstdCompress?: (options: object) => Transform }
 
 export const LEVELS: Record<Encoding, Record<Effort, number>> = {
-  br: { quick: 4, lean: 7, best: 11 },
+  br: { quick: 4, lean: 7, best: 11, build: 11 },
   // Higher zstd levels need a larger window than HTTP allows (RFC 9659).
-  zstd: { quick: 3, lean: 9, best: 19 },
-  gzip: { quick: 4, lean: 9, best: 9 },
+  zstd: { quick: 3, lean: 9, best: 19, build: 19 },
+  gzip: { quick: 4, lean: 9, best: 9, build: 9 },
 }
 
-/** The best level takes about 35 times a file's size in memory, which a small container lacks. */
+/** The best level takes up to 35 times a file's size in memory, which a small container lacks. */
 export function bestEffortFor(size: number): Effort {
   return 35 * size > memoryBudget().job ? 'lean' : 'best'
 }
@@ -32,11 +33,15 @@ export function isAvailable(encoding: Encoding): boolean {
   return encoding !== 'zstd' || createZstdCompress !== undefined
 }
 
-/** An encoder's memory grows with its window, and one wider than the file gains nothing. */
-export function brotliOptions(level = LEVELS.br.quick, size = 0): zlib.BrotliOptions {
+/**
+ * An encoder's memory grows with its window, and glibc keeps that much for each thread that ran one.
+ * So a server stops at 1 MB, though 4 MB would save another 3% of a large script.
+ */
+export function brotliOptions(effort: Effort = 'quick', size = 0): zlib.BrotliOptions {
+  const bitsForFile = Math.max(18, Math.ceil(Math.log2(size + 16)))
   const params = {
-    [BROTLI_PARAM_LGWIN]: Math.min(22, Math.max(18, Math.ceil(Math.log2(size + 16)))),
-    [BROTLI_PARAM_QUALITY]: level,
+    [BROTLI_PARAM_LGWIN]: Math.min(bitsForFile, effort === 'build' ? 22 : 20),
+    [BROTLI_PARAM_QUALITY]: LEVELS.br[effort],
     [BROTLI_PARAM_SIZE_HINT]: size,
   }
   return { params }
@@ -49,7 +54,7 @@ export function createEncoder(encoding: Encoding, effort: Effort, size?: number)
   if (encoding === 'zstd' && createZstdCompress) {
     return createZstdCompress({ params: { [ZSTD_LEVEL]: level }, pledgedSrcSize: size })
   }
-  return zlib.createBrotliCompress(brotliOptions(level, size))
+  return zlib.createBrotliCompress(brotliOptions(effort, size))
 }
 
 export async function encode(

@@ -1,12 +1,13 @@
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
-import { renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
+import { readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { Readable } from 'node:stream'
 import { test } from 'node:test'
 import { fromMemory } from '../../src/sources/index.js'
 import { assertFile } from '../support/answers.js'
+import { run } from '../support/cli.js'
 import { entryPoints } from '../support/entry-points.js'
 import { makeSite, startApp, until } from '../support/site.js'
 
@@ -128,4 +129,17 @@ test('a file that is replaced before its turn is sent in the version that was op
   const { get } = await startApp(t, { root, cache, setHeaders: () => replace() })
   assertFile(await get('/app.js', GZIP), script('one'))
   assertFile(await untilCached(get, '/app.js'), script('two'))
+})
+
+test('the server keeps Brotli’s window to 1 MB, and a sidecar has one of 4 MB', async (t) => {
+  // RFC 7932, section 9.1.
+  const windowOf = ([first]) => 2 ** (17 + ((first >> 1) & 7))
+  const root = makeSite(t, { 'app.js': Buffer.alloc(3 * MB, 'a') })
+  const { app, get } = await startApp(t, { root })
+  const served = async () => windowOf((await get('/app.js', { 'accept-encoding': 'br' })).body)
+  assert.equal(await served(), MB)
+  await until(() => app.depot.stats().compressions === 2)
+  assert.equal(await served(), MB)
+  await run(t, ['compress', root])
+  assert.equal(windowOf(readFileSync(join(root, 'app.js.br'))), 4 * MB)
 })
