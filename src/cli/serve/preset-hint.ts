@@ -4,7 +4,7 @@ import { isPage } from '../../http/media-types.js'
 import { looksFingerprinted } from '../../lookup/fingerprints/index.js'
 import { isCode } from '../../lookup/fingerprints/names.js'
 
-const BUNDLE_FOLDERS = [
+const CHUNK_FOLDERS = [
   ...['', 'assets', 'js', 'static/js', '_astro', '_nuxt'],
   ...['_app/immutable/entry', '_next/static/chunks'],
 ]
@@ -15,7 +15,7 @@ const MAX_FOLDERS = 50
 /** Advice for a folder that holds a bundler's output, if it is served without a preset. */
 export async function presetHintFor(folder: string): Promise<string | undefined> {
   const top = await namesIn(folder)
-  if (!top.includes('index.html') || !(await hasBundles(folder))) return undefined
+  if (!top.includes('index.html') || !(await hasChunks(folder))) return undefined
   const [kind, preset] = (await hasMorePages(folder, top)) ? ['site', 'site'] : ['app', 'spa']
   return `This looks like a built ${kind}; --preset ${preset} gives it the right caching and URLs`
 }
@@ -24,11 +24,11 @@ function namesIn(folder: string): Promise<string[]> {
   return readdir(folder).catch(() => [])
 }
 
-async function hasBundles(folder: string): Promise<boolean> {
-  for (const path of BUNDLE_FOLDERS) {
-    const isBundle = (name: string) =>
+async function hasChunks(folder: string): Promise<boolean> {
+  for (const path of CHUNK_FOLDERS) {
+    const isChunk = (name: string) =>
       isCode(name) && looksFingerprinted(posix.join('/', path, name))
-    if ((await namesIn(join(folder, path))).some(isBundle)) return true
+    if ((await namesIn(join(folder, path))).some(isChunk)) return true
   }
   return false
 }

@@ -11,14 +11,14 @@ export interface Site {
   read(path: string): Promise<Buffer | undefined>
 }
 
-/** A file whose name may hold a hash. It is a bundle if it is a script or style sheet with an `own`. */
+/** A file whose name may hold a hash. A script or style sheet with an `own` is called a chunk. */
 export interface Candidate {
   path: string
   hashes: Hash[]
   /** The narrowest reading that is unlike words: `3f2a9c1b` says nothing of base 64. */
   own: Hash | undefined
   inPage?: true
-  inBundle?: true
+  inChunk?: true
   inManifest?: true
   /** It names another file with a random hash, which no person keeps up to date. */
   namesAnother?: true
@@ -27,7 +27,7 @@ export interface Candidate {
 }
 
 const PAGES = { files: 64, bytes: 4 * 2 ** 20 }
-const BUNDLES = { files: 400, bytes: 16 * 2 ** 20 }
+const CHUNKS = { files: 400, bytes: 16 * 2 ** 20 }
 const MANIFESTS = { files: 96, bytes: 8 * 2 ** 20 }
 /** Those of Vite 5 and later, of older Vite and webpack-manifest-plugin, and of Create React App. */
 const MANIFEST_NAMES = ['.vite/manifest.json', 'manifest.json', 'asset-manifest.json']
@@ -46,13 +46,13 @@ export async function eachInTurns<Item>(items: Iterable<Item>, visit: (item: Ite
 
 const shallowestFirst = (paths: string[]) =>
   paths.map((path) => ({ path, depth: path.split('/').length })).sort((a, b) => a.depth - b.depth)
-/** What pages load names most of the other bundles, and style sheets name the fonts. */
+/** What pages load names most of the other chunks, and style sheets name the fonts. */
 const rankOf = ({ inPage, path }: Candidate) => (inPage ? 0 : path.endsWith('.css') ? 1 : 2)
 
-/** Notes on each of `files` what the site's manifests, pages and bundles say of it. */
+/** Notes on each of `files` what the site's manifests, pages and chunks say of it. */
 export async function gatherEvidence(files: Candidate[], site: Site): Promise<void> {
   if (!files.some(({ path }) => isCode(path))) return
-  const bundles = files.filter(({ path, own }) => own && isCode(path))
+  const chunks = files.filter(({ path, own }) => own && isCode(path))
   const byWord = new Map<string, Candidate[]>()
   await eachInTurns(files, (file) => {
     for (const { before, text } of file.hashes) {
@@ -92,7 +92,7 @@ export async function gatherEvidence(files: Candidate[], site: Site): Promise<vo
   }
 
   const above = new Set<string>()
-  for (const { path } of bundles) {
+  for (const { path } of chunks) {
     for (let at = folderOf(path); at; at = parentOf(at)) above.add(at)
   }
   const places = [...above].flatMap((folder) => MANIFEST_NAMES.map((name) => folder + name))
@@ -108,18 +108,18 @@ export async function gatherEvidence(files: Candidate[], site: Site): Promise<vo
   await readWithin(PAGES, shallowestFirst(site.paths.filter(isPage)), (named) => {
     for (const file of named) file.inPage = true
   })
-  bundles.sort((a, b) => rankOf(a) - rankOf(b))
-  await readWithin(BUNDLES, bundles, (named, bundle, bytes) => {
-    const own = bundle.own as Hash
-    bundle.isDigest = createHash('sha256').update(bytes).digest('base64url').startsWith(own.text)
+  chunks.sort((a, b) => rankOf(a) - rankOf(b))
+  await readWithin(CHUNKS, chunks, (named, chunk, bytes) => {
+    const own = chunk.own as Hash
+    chunk.isDigest = createHash('sha256').update(bytes).digest('base64url').startsWith(own.text)
     for (const file of named) {
       const hash = file.hashes.find(
         ({ alphabet }) => alphabet === own.alphabet || isCode(file.path),
       )
-      // A bundle may name its own hash, in the name of its source map.
+      // A chunk may name its own hash, in the name of its source map.
       if (!hash || file.own?.text === own.text) continue
-      file.inBundle = true
-      if (isRandom(hash) && (isUsual(hash) || hash.size === own.size)) bundle.namesAnother = true
+      file.inChunk = true
+      if (isRandom(hash) && (isUsual(hash) || hash.size === own.size)) chunk.namesAnother = true
     }
   })
 }

@@ -95,7 +95,7 @@ export class Fingerprints {
   /** For a file that is not there, of which only the name can tell. */
   looksLikeOne(path: string): boolean {
     if (this.#parts.test !== true) return posix.extname(path) !== '' && this.mayHaveHad(path)
-    return names.looksFingerprinted(path) || names.looksLikeBundle(path)
+    return names.looksFingerprinted(path) || names.looksLikeChunk(path)
   }
 
   /** Whether another release may have had a fingerprinted file of this name. */

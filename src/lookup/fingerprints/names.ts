@@ -57,7 +57,7 @@ export const originalOf = (path: string) => path.replace(COMPANION, '')
 
 export const inToolFolder = (path: string) =>
   /\/(?:_astro|_nuxt|_app\/immutable|_next\/static)\//.test(path)
-/** Whether it is where Vite or Create React App puts bundles. People use these folders too. */
+/** Whether it is where Vite or Create React App puts chunks. People use these folders too. */
 export const inUsualFolder = (path: string) => /\/(?:assets|static\/(?:js|css))\/[^/]*$/.test(path)
 export const isEntry = ({ before }: Hash) => /\/(?:(?:index|main)[.-]|bundle\/)$/.test(before)
 export const isPlainWords = ({ text }: Hash) =>
@@ -115,7 +115,7 @@ export function looksFingerprinted(path: string): boolean {
 }
 
 /** The same for a script or style sheet whose hash reads as words. A wrong yes is only a plain 404. */
-export function looksLikeBundle(path: string): boolean {
+export function looksLikeChunk(path: string): boolean {
   const isInPlace = inUsualFolder(path) || inToolFolder(path)
   const suggests = (hash: Hash) => isInPlace || isEntry(hash) || !isPlainWords(hash)
   return isCode(originalOf(path)) && readingsOf(path).filter(isUsual).some(suggests)

@@ -18,7 +18,7 @@ const NO_BUNDLER = no('nothing shows that a bundler wrote it')
 
 /** How many signs of a bundler a build must show. One page that loads one odd name is one. */
 const ENOUGH = 2
-/** So many bundles of one style in one folder are a sign too. */
+/** So many chunks of one style in one folder are a sign too. */
 const CROWD = 4
 const RARELY_UPLOADED = /\.(?:m?js|css|wasm|woff2?|[ot]tf)$/
 
@@ -55,13 +55,13 @@ export async function surveyFingerprints(site: Site): Promise<Map<string, Verdic
   return verdicts
 }
 
-/** How much one bundle says for a bundler. */
+/** How much one chunk says for a bundler. */
 function signsOf(file: Candidate, own: Hash): number {
   if (file.inManifest || file.isDigest) return ENOUGH
   if (own.alphabet === 'base64' && isUsualEntry(file)) return ENOUGH
   if (!isRandom(own)) return 0
   if (file.namesAnother) return ENOUGH
-  if (!file.inPage && !file.inBundle && !names.inUsualFolder(file.path)) return 0
+  if (!file.inPage && !file.inChunk && !names.inUsualFolder(file.path)) return 0
   return isEntry(own) || (own.alphabet === 'hex' && own.size >= 16) ? ENOUGH : 1
 }
 
@@ -78,20 +78,20 @@ async function findBuilds(files: Candidate[], paths: string[]) {
     if (isUsualEntry(file)) folders.add(folderOf(path))
     if (!own) return
     if (file.inManifest) listed.add(folderOf(path))
-    add(`${isCode(path) ? 'code' : file.inBundle ? 'named' : 'unnamed'} ${styleOf(own)}`)
+    add(`${isCode(path) ? 'code' : file.inChunk ? 'named' : 'unnamed'} ${styleOf(own)}`)
     const signs = isCode(path) ? signsOf(file, own) : 0
     // One tag on several files, as in `a-5f3c9e1b.js` and `a-5f3c9e1b.css`, is one sign.
     if (signs > 0 && (signs >= ENOUGH || !heard.has(own.text))) add(buildOf(own), signs)
     if (signs > 0) heard.add(own.text)
   })
   function isBuilt(file: Candidate, own: Hash, style = styleOf(own)): boolean {
-    // A folder of pictures is the build's if bundles name most of it. Of uploads they name few.
+    // A folder of pictures is the build's if chunks name most of it. Of uploads they name few.
     const isMostlyNamed = count(`named ${style}`) > Math.max(1, count(`unnamed ${style}`))
     if (!isCode(file.path)) return isUsual(own) && isRandom(own) && isMostlyNamed
     // Many names have some unusual reading, so such a style must be that of most of its folder.
-    const bundles = count(`code ${style}`)
-    if (!isUsual(own) && 2 * bundles <= count(`code ${folderOf(file.path)}`)) return false
-    return signsOf(file, own) > 0 && (count(buildOf(own)) >= ENOUGH || bundles >= CROWD)
+    const chunks = count(`code ${style}`)
+    if (!isUsual(own) && 2 * chunks <= count(`code ${folderOf(file.path)}`)) return false
+    return signsOf(file, own) > 0 && (count(buildOf(own)) >= ENOUGH || chunks >= CROWD)
   }
   await eachInTurns(files, (file) => {
     if (!file.own || !isBuilt(file, file.own)) return
@@ -107,25 +107,25 @@ function verdictOn(file: Candidate, builds: Awaited<ReturnType<typeof findBuilds
   const fitting = hashes.filter((hash) => builds.styles.has(styleOf(hash)))
   if (file.inManifest && hashes.some(isRandom)) return LISTED
   if (file.inManifest) return fitting.every(names.isPlainWords) ? DOUBTFUL : LISTED
-  const isLoaded = file.inBundle || (file.inPage && isCode(path))
+  const isLoaded = file.inChunk || (file.inPage && isCode(path))
   const isOdd = own && isUsual(own) && (isLoaded || (isRandom(own) && RARELY_UPLOADED.test(path)))
   if (builds.folders.size === 0) return isOdd ? LONE : NO_BUNDLER
   if (!own && fitting.length === 0 && !hashes.some(isUsual)) return NO_BUNDLER
   // A manifest leaves out little but workers, so what it does not list was probably copied in.
   if (builds.listed.has(folderOf(path)) && !isCode(path)) return UNLISTED
   if (fitting.some((hash) => isRandom(hash) || isVouchedFor(file, hash))) return IN_BUILD
-  if (file.inBundle && hashes.filter(isUsual).some(isRandom)) return NAMED
+  if (file.inChunk && hashes.filter(isUsual).some(isRandom)) return NAMED
   const isNear = builds.folders.has(folderOf(path)) || /\/(?:assets|static\/media)\//.test(path)
   return isNear || isLoaded || isOdd ? DOUBTFUL : NO_BUNDLER
 }
 
 /** Whether a hash in a build's style is one, though it is all digits or close to words. */
-function isVouchedFor({ path, inPage, inBundle }: Candidate, hash: Hash): boolean {
+function isVouchedFor({ path, inPage, inChunk }: Candidate, hash: Hash): boolean {
   // People put a dash before a serial number. webpack and Parcel put a dot before a hash.
-  const signs = [inBundle || inPage, isCode(path), hash.before.endsWith('.')]
+  const signs = [inChunk || inPage, isCode(path), hash.before.endsWith('.')]
   if (hash.alphabet === 'hex') return isUnlikeWords(hash) && signs.filter(Boolean).length >= ENOUGH
   // A picture or a font with capitals in its name is often a person's: `shot-iPhone15.png`.
-  if (!(inPage || inBundle) || !(isCode(path) || hash.alphabet === 'base36')) return false
+  if (!(inPage || inChunk) || !(isCode(path) || hash.alphabet === 'base36')) return false
   // Only tools give these names. A digit with two capitals is hardly words, unless it ends in a year.
   const isMixed = /^(?=.*\d)(?=.*[A-Z].*[A-Z])(?!.*20\d\d$)/.test(hash.text)
   const isToolsName = /\/(?:index|main|styles|polyfills|chunk)-$/.test(hash.before)
