@@ -8,7 +8,7 @@ import fc from 'fast-check'
 import Fastify from 'fastify'
 import depot from '../../src/index.js'
 import { decode } from '../support/client.js'
-import { makeSite, until } from '../support/site.js'
+import { makeSite, startApp, until } from '../support/site.js'
 
 const numRuns = Number(process.env.PROPERTY_RUNS ?? 25)
 const seed = Number(process.env.PROPERTY_SEED ?? 1)
@@ -195,4 +195,14 @@ test('no request gets the answer that was prepared for one of another kind', asy
       assert.deepEqual(await ours(second), await plain(second), JSON.stringify([first, second]))
     }
   }
+})
+
+test('the date that stands in for one in the future moves on with the clock', async (t) => {
+  const root = makeSite(t, { 'a.txt': 'a' })
+  utimesSync(join(root, 'a.txt'), new Date('2200-01-01'), new Date('2200-01-01'))
+  const { app, get } = await startApp(t, { root })
+  const dateOf = async () => (await get('/a.txt')).headers['last-modified']
+  await until(async () => (await dateOf()) && app.depot.stats().hits > 2)
+  const first = await dateOf()
+  await until(async () => (await dateOf()) !== first, 'a later date')
 })

@@ -226,6 +226,26 @@ test('--explain names the rule, the file, the verdict and what set each header',
   }
 })
 
+test('--explain shows each of the manual’s reasons why a file is not cached', async (t) => {
+  const files = { ...build(), 'assets/logo.svg': '<svg/>' }
+  const ruleFor = (match) => `{ prefix: '/app', rules: [{ match: '${match}', maxAge: '1h' }] }`
+  const logo = '/assets/logo.svg'
+  for (const [line, config, url, policy, cause] of [
+    ['', '{}', `/${SCRIPT}`, 'max-age=0 +← maxAge', /only looked for with a preset/],
+    ['--preset spa', '{}', logo, 'max-age=0 +← maxAge', /its name holds no hash/],
+    ['--preset spa', `{ fingerprints: 'assets/**' }`, logo, 'immutable +← a hashed name'],
+    ['', '{ maxAge: 3600 }', logo, 'max-age=3 +← maxAge'],
+    ['', ruleFor('app/assets/**'), `/app${logo}`, 'max-age=0 +← maxAge'],
+    ['', ruleFor('*.svg'), `/app${logo}`, 'max-age=0 +← maxAge'],
+    ['', ruleFor('**/*.svg'), `/app${logo}`, 'max-age=3600 +← rules'],
+    ['--preset site --max-age 1h', '{}', '/', 'no-cache +← a (page|stand-in)'],
+  ]) {
+    const text = await (await inspect(t, files, line, config)).explain(url)
+    assert.match(text, new RegExp(`cache-control .*${policy}`))
+    if (cause) assert.match(text, cause)
+  }
+})
+
 const FROZEN = /^Pages such as (docs\/a|index)\.html are sent with "public, max-age=/
 const OBJECT = /^(index\.html:2|a\.js:1): @\{(app\.)?config\} is an object.*"env"/
 const DATA = '{ template: { data: { config: { api: "/a" }, app: { config: ["a"] }, sizes: [1] } } }'
