@@ -63,10 +63,18 @@ try {
     bundleTests(groups, folder, hasSourceMaps),
     bundlePrograms(PROGRAMS, folder),
   ])
+  const env = {
+    ...process.env,
+    DEPOT_TEST_BUILD: resolve(folder),
+    // Hundreds of processes start. From Node 22 on they can share compiled code,
+    NODE_COMPILE_CACHE: resolve(folder, 'compiled'),
+    // and on loopback none needs the machine's certificates, which double the time of a start.
+    NODE_EXTRA_CA_CERTS: undefined,
+  }
   const { status } = spawnSync(
     process.execPath,
     ['--test', `--test-concurrency=${CONCURRENCY}`, ...mapFlags, ...flags, ...bundles],
-    { stdio: 'inherit', env: { ...process.env, DEPOT_TEST_BUILD: resolve(folder) } },
+    { stdio: 'inherit', env },
   )
   process.exitCode = status ?? 1
 } finally {
