@@ -1,10 +1,12 @@
+import { isIP } from 'node:net'
+import { wrongValue } from '../options/validate.js'
 import { loadPeer } from '../support/peers.js'
 
 /** As much of ioredis as is used, so that our declarations need no optional peer. */
 export interface RedisClient {
   status: string
   isCluster?: boolean
-  options: { keyPrefix?: string; sentinels?: unknown }
+  options: { db?: number; keyPrefix?: string; sentinels?: unknown }
   stream?: { unref(): void }
   duplicate(options?: object): RedisClient
   duplicate(clusterNodes: [], options: object): RedisClient
@@ -13,6 +15,7 @@ export interface RedisClient {
   on(event: 'error', listener: (error: Error) => void): unknown
   on(event: 'message', listener: (channel: string, message: string) => void): unknown
   connect(): Promise<void>
+  select(database: number): Promise<unknown>
   ping(): Promise<unknown>
   getBuffer(key: string): Promise<Buffer | null>
   set(key: string, value: Buffer, unit: 'EX', seconds: number): Promise<unknown>
@@ -23,7 +26,10 @@ export interface RedisClient {
 /** A URL, a socket path, or an ioredis client. */
 export type RedisOption = string | { duplicate(): object }
 
-type Ioredis = { Redis: new (address: string, options: object) => RedisClient }
+/** The export named `Redis` is missing before version 5.2.5. */
+type Ioredis = { default: new (address: string, options: object) => RedisClient }
+
+type RedisError = NodeJS.ErrnoException & { command?: { name: string } }
 
 // Commands fail at once while there is no connection. Every retry and time limit of ioredis is off,
 // since its timers would keep the process alive; the caller has its own.
@@ -34,6 +40,7 @@ const OPTIONS = {
   autoResubscribe: false,
   maxRetriesPerRequest: 0,
   retryStrategy: null,
+  reconnectOnError: null,
   sentinelRetryStrategy: null,
   clusterRetryStrategy: null,
   commandTimeout: undefined,
@@ -57,12 +64,28 @@ export function createConnection(option: RedisOption, optionName = 'cache.redis'
 }
 
 function clientFor(address: string, optionName: string): RedisClient {
-  const { Redis } = loadPeer<Ioredis>('ioredis', optionName)
+  const { default: Redis } = loadPeer<Ioredis>('ioredis', optionName)
   // A scheme has no case (RFC 3986 §3.1), but ioredis turns TLS on only for the lower-case one.
-  return new Redis(
-    address.replace(/^rediss?:/i, (scheme) => scheme.toLowerCase()),
-    OPTIONS,
-  )
+  const url = address.replace(/^rediss?:/i, (scheme) => scheme.toLowerCase())
+  try {
+    return new Redis(url, { ...OPTIONS, tls: tlsFor(url) })
+  } catch (error) {
+    if (!(error instanceof URIError)) throw error
+    throw wrongValue(optionName, 'a URL whose user and password are percent-encoded', undefined)
+  }
+}
+
+/** ioredis names no server in the handshake, and a host that has many needs the name. */
+function tlsFor(url: string): { servername: string } | undefined {
+  if (!url.startsWith('rediss:')) return undefined
+  const { hostname } = new URL(url)
+  return isIP(hostname) || hostname.startsWith('[') ? undefined : { servername: hostname }
+}
+
+/** Rejects if the database is refused, where ioredis would go on in database 0. */
+export async function dial(client: RedisClient): Promise<void> {
+  await client.connect()
+  if (client.options.db) await client.select(client.options.db)
 }
 
 export function hangUp(client: RedisClient): void {
@@ -71,8 +94,11 @@ export function hangUp(client: RedisClient): void {
 
 /** Never the whole of a reply, which may quote the command and so a password. */
 export function reasonOf(error: unknown): string {
-  const { name, code, message } = error as NodeJS.ErrnoException
-  return name === 'ReplyError' ? (message.split(' ', 1)[0] ?? name) : (code ?? message)
+  const { name, code, message, command } = error as RedisError
+  if (name !== 'ReplyError') return code ?? message
+  const kind = message.split(' ', 1)[0] ?? name
+  const isOfDatabase = command?.name === 'select' && ['ERR', 'NOPERM'].includes(kind)
+  return isOfDatabase ? `the database cannot be selected: ${kind}` : kind
 }
 
 /** Whether the server has become a replica, as the old primary does in a failover. */

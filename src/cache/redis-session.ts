@@ -1,6 +1,7 @@
 import { now, within } from '../support/clock.js'
 import {
   createConnection,
+  dial,
   hangUp,
   isFromReplica,
   type RedisClient,
@@ -69,7 +70,7 @@ export class RedisSession {
     this.#wasReached = false
     const began = now()
     try {
-      const connected = Promise.all([this.#commands.connect(), this.#subscriber.connect()])
+      const connected = Promise.all([dial(this.#commands), this.#subscriber.connect()])
       await within(BACKGROUND_PATIENCE, connected)
       // A Redis that is still slow would hold up a request each time that it was tried again.
       await within(REQUEST_PATIENCE, ping(this.#commands))

@@ -1,5 +1,6 @@
 import {
   createConnection,
+  dial,
   hangUp,
   isFromReplica,
   type RedisClient,
@@ -130,7 +131,7 @@ export class RedisStore implements Bucket {
 
   async #connect(): Promise<void> {
     if (this.#isClosed) throw new Error('closed')
-    if (this.#client.status === 'ready') return
+    if (this.#client.status === 'ready' && !this.#connection) return
     if (now() - this.#failedAt < RECONNECT_PAUSE) throw withoutSecrets(this.#lastError)
     this.#connection ??= this.#dial().finally(() => {
       this.#connection = undefined
@@ -141,7 +142,7 @@ export class RedisStore implements Bucket {
   async #dial(): Promise<void> {
     this.#lastError = undefined
     try {
-      await within(CONNECT_PATIENCE, this.#client.connect())
+      await within(CONNECT_PATIENCE, dial(this.#client))
     } catch (error) {
       // The event names the cause. The rejection says only that the connection is closed.
       this.#lastError ??= error

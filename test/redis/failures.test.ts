@@ -3,7 +3,8 @@ import { writeFileSync } from 'node:fs'
 import { connect } from 'node:net'
 import { join } from 'node:path'
 import { describe, test } from 'node:test'
-import { commandFor, launch } from '../support/cli.js'
+import { commandFor, launch, reservePort } from '../support/cli.js'
+import { buildOf } from '../support/deploys.js'
 import { startFailover } from '../support/failover.js'
 import { startRedis, withoutRedis } from '../support/redis.js'
 import { makeSite, startApp, until } from '../support/site.js'
@@ -26,6 +27,49 @@ describe('Redis', { concurrency: true }, () => {
       assert.equal((await until(() => first))[0], TLS_HANDSHAKE)
     })
   }
+
+  test('is told its host name in the handshake, but no address', async (t) => {
+    for (const host of ['localhost', '127.0.0.1']) {
+      let hello = null
+      const port = await startTcpServer(t, (socket) =>
+        socket.once('data', (bytes) => {
+          hello ??= bytes
+          socket.destroy()
+        }),
+      )
+      const redis = `rediss://${host}:${port}?family=4`
+      await startApp(t, { root: makeSite(t), cache: { redis } })
+      assert.equal((await until(() => hello)).includes(host), host === 'localhost')
+    }
+  })
+
+  test('with a bare % in its password is refused by name', async (t) => {
+    const url = `redis://app:50%off@127.0.0.1:${await reservePort(t)}`
+    for (const options of [{ cache: { redis: url } }, { releases: url }]) {
+      const message = /^(?!.*50%off).*"(cache\.redis|releases)".*percent-encoded/
+      await assert.rejects(startApp(t, { root: makeSite(t), ...options }), { message })
+    }
+  })
+
+  test('that refuses the database gets nothing in another', { skip: withoutRedis }, async (t) => {
+    const { client, url, port } = await startRedis(t)
+    await client.acl('SETUSER', 'app', 'on', '>word', '~*', 'allchannels', '+@all', '-select')
+    const { files, chunk } = buildOf('one')
+    const start = (options) =>
+      startApp(t, { root: makeSite(t, files), deltas: false, minify: true, ...options })
+    for (const refused of [`${url}/99`, `redis://app:word@127.0.0.1:${port}/2`]) {
+      for (const options of [{ cache: { redis: refused } }, { releases: refused }]) {
+        const { app, get, logs } = await start(options)
+        assert.equal((await get(chunk.path)).status, 200)
+        await app.close()
+        assert.equal(await client.dbsize(), 0)
+        assert.match(logs[0].msg, /the database cannot be selected: (ERR|NOPERM)/)
+      }
+    }
+    const { app } = await start({ releases: `${url}/2` })
+    await until(async () => /^db2:/m.test(await client.info('keyspace')))
+    await app.close()
+  })
 
   test('that is down keeps no process alive, however its client was set up', async (t) => {
     const answerLoading = (socket) =>

@@ -221,6 +221,14 @@ describe('a store in trouble', { concurrency: 6 }, () => {
     await until(() => primary.client.hexists(blobs, sha256(two.chunk.text)))
   })
 
+  test('a replica is named as one, though its client would reconnect', needsRedis, async (t) => {
+    const { redis, start } = await inRedis(t)
+    const store = redis.client.duplicate({ lazyConnect: true, reconnectOnError: () => 2 })
+    const server = await start(one.files, { releases: { store } })
+    await (await startFailover(t, redis)).failOver()
+    await assert.rejects(server.app.depot.withdraw(one.chunk.path), /READONLY/)
+  })
+
   test('a Redis key of the wrong type is replaced', needsRedis, async (t) => {
     const { redis, retire, holds } = await inRedis(t)
     await retire(one.files)
