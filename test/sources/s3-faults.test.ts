@@ -118,6 +118,23 @@ test('a throttled call is retried by the SDK', async (t) => {
   assert.equal(String((await (await startApp(t, { root })).get('/site/a.txt')).body), 'a')
 })
 
+test('a store that takes one write a second for each key gets the second one later', async (t) => {
+  const s3 = await startS3(t)
+  let writtenAt = -Infinity
+  s3.onCall = (call) => {
+    if (call.kind !== 'PUT') return call.forward()
+    if (Date.now() - writtenAt < 1000) return call.fail(429, 'TooManyRequests')
+    writtenAt = Date.now()
+    call.forward()
+  }
+  const { bucket } = fromS3({ bucket: BUCKET, client: s3.client() })
+  for (const text of ['one', 'two']) await bucket.put('head.json', Buffer.from(text))
+  await until(async () => String(await bucket.get('head.json')) === 'two')
+
+  s3.onCall = (call) => call.fail(429, 'TooManyRequests')
+  await assert.rejects(bucket.put('head.json', Buffer.from('three')), /429 TooManyRequests/)
+})
+
 test('25 calls are in flight, 2,000 wait, and the rest are refused at once', async (t) => {
   const { s3, root, status } = await startS3Site(t, SITE)
   s3.onCall = () => {}

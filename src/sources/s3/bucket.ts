@@ -1,6 +1,7 @@
 import { addAbortSignal } from 'node:stream'
 import { buffer } from 'node:stream/consumers'
 import type { Bucket } from '../../options/source.js'
+import { pause } from '../../support/clock.js'
 import { errors } from '../../support/errors.js'
 import { type BucketStreams, streamsKey } from '../bucket-streams.js'
 import { withDeadline } from './deadline.js'
@@ -11,6 +12,8 @@ import type { Store } from './store.js'
 
 /** How long one whole object may take to go to the store or come from it. */
 const TRANSFER_LIMIT = 60_000
+/** R2 takes one write a second for each key, which the SDK's own retries may not outlast. */
+const REWRITE_PAUSE = 1100
 
 export function toBucket(store: Store): Bucket {
   function check(key: string): void {
@@ -60,7 +63,13 @@ export function toBucket(store: Store): Bucket {
     async put(key, bytes, signal) {
       check(key)
       const options = { lane: store.longCalls, limit: TRANSFER_LIMIT, signal }
-      await store.run((call) => store.put(key, bytes, call), options)
+      const write = (call: AbortSignal) =>
+        store.put(key, bytes, call).catch(async (error) => {
+          if (answerOf(error).status !== 429) throw error
+          await pause(REWRITE_PAUSE)
+          return store.put(key, bytes, call)
+        })
+      await store.run(write, options)
     },
     async delete(key, signal) {
       check(key)
