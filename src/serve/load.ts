@@ -80,9 +80,14 @@ function isFingerprinted(file: Loaded, { adapter }: Inquiry): MaybePromise<boole
   const path = publicPathOf(file.found)
   // The URL is what a browser keeps, so the hash has to be in that.
   const isInUrl =
-    file.asked === path ||
+    (file.asked !== undefined && stemOf(file.asked) === stemOf(path)) ||
     splitUrl(adapter.request.url).path.endsWith(encodeUrlPath(`/${posix.basename(path)}`))
   return isInUrl && file.docroot.isImmutable(file.found, file.asset)
+}
+
+/** A sibling in another format, which `rewrite` may choose, has the same stem. */
+function stemOf(path: string): string {
+  return path.slice(0, path.length - posix.extname(path).length)
 }
 
 /** Judges a hash by the very bytes that are to go out. */

@@ -216,3 +216,13 @@ test('the prefix without its slash is redirected in a scope, unless it has a rou
   assert.equal((await get('/app')).headers.location, '/app/')
   assert.equal(String((await get('/taken')).body), 'mine')
 })
+
+for (const { name, start } of mounts) {
+  test(`a hashed file's sibling, which rewrite chooses, is immutable too (${name})`, async (t) => {
+    const hero = '/assets/hero-Hg8cE1oD'
+    const rewrite = (path) => (path.endsWith('.jpg') ? `${hero}.avif` : path)
+    const options = { fingerprints: 'assets/**', rewrite }
+    const { policies } = await start(t, named(`${hero}.jpg ${hero}.avif`), options)
+    await policies({ [`${hero}.jpg`]: FOREVER, '/assets/hero.jpg': 'public, max-age=0' })
+  })
+}
