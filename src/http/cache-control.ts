@@ -52,6 +52,9 @@ export function cachePolicy(facts: PolicyFacts): Policy {
     policy.value = value
     policy.barsCdn = barsCdn
   }
+  const sayUnlessStricter = (by: string, value: string | undefined) => {
+    if (!isPrivate(policy.value) && !isNoStore(policy.value)) say(by, value)
+  }
   const hear = (option: string) => {
     for (const { by, value } of facts.named ?? []) if (by.startsWith(option)) say(by, value)
   }
@@ -61,14 +64,14 @@ export function cachePolicy(facts: PolicyFacts): Policy {
     isFingerprinted || isPage || isStandIn || isPerUser || isHashCurrent !== undefined
   const appWins = facts.appWins || !options || isPrivate(app) || (weChoose && isNoStore(app))
   if (app && appWins) say('the app', app)
-  if (isPrivate(stored) || isNoStore(stored)) say('the source', noLaxerThan(policy.value, stored))
-  if (isFingerprinted) say('a hashed name', noLaxerThan(policy.value, FOREVER))
+  if (isPrivate(stored) || isNoStore(stored)) sayUnlessStricter('the source', stored)
+  if (isFingerprinted) sayUnlessStricter('a hashed name', FOREVER)
   hear('headers')
   if (isPage && policy.value) say('a page of a built site', revalidated(policy.value))
   hear('_headers')
   hear('rules')
   if (isStandIn) say('a stand-in for a missing file', revalidated(policy.value), true)
-  else if (isHashCurrent) say('a hashed name', noLaxerThan(policy.value, FOREVER))
+  else if (isHashCurrent) sayUnlessStricter('a hashed name', FOREVER)
   hear('setHeaders')
   // No option can lift these, since a shared cache would then hand out the wrong bytes.
   if (isHashCurrent === false) say('a stale hash', revalidated(policy.value), true)
@@ -89,10 +92,6 @@ export function keepsOutOfCaches(policy: string): boolean {
 
 const isPrivate = (policy = '') => PRIVATE.test(policy)
 const isNoStore = (policy = '') => NO_STORE.test(policy)
-
-function noLaxerThan(present: string | undefined, wanted: string | undefined) {
-  return isPrivate(present) || isNoStore(present) ? present : wanted
-}
 
 /** A policy that has caches ask before each use, and is no laxer than the present one. */
 function revalidated(policy = '', isForOneUser = isPrivate(policy)): string {

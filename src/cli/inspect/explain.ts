@@ -1,6 +1,7 @@
 import { STATUS_CODES } from 'node:http'
 import { isPage, mediaTypeOf, UNKNOWN_TYPE } from '../../http/media-types.js'
 import { publicPathOf } from '../../lookup/found.js'
+import type { Settings } from '../../options/settings.js'
 import type { Description } from '../../serve/describe.js'
 import type { Loaded } from '../../serve/load.js'
 import { isKept } from '../serve/request-log.js'
@@ -62,7 +63,7 @@ export async function explain(probe: Probe, given: string): Promise<Result> {
 
 async function stepsOf(
   { answer, record, request, description }: Exchange,
-  { stem }: Probe,
+  { stem, site }: Probe,
 ): Promise<Row[]> {
   if (!record) {
     const isOutside = request?.is404 || answer.headers.location
@@ -74,10 +75,10 @@ async function stepsOf(
   const { rule, path } = record
   const rows: Row[] = [
     [
-      'Rule',
+      'Redirect',
       rule
         ? `${rule.source} (${'status' in rule ? `${rule.kind} ${rule.status}` : 'skipped, as it proxies'})`
-        : 'none applies',
+        : 'no rule applies',
     ],
   ]
   if (!description)
@@ -87,7 +88,18 @@ async function stepsOf(
     ? `${publicPathOf(file.found)}, from an earlier release`
     : file.found.file
   const role = file.standsIn ? `, ${STAND_INS[file.standsIn]}` : ''
-  return [...rows, ['File', name + role], ['Immutable', await whyImmutable(description)]]
+  return [
+    ...rows,
+    ['File', name + role],
+    ...matchingRules(publicPathOf(file.found), site.settings),
+    ['Immutable', await whyImmutable(description)],
+  ]
+}
+
+function matchingRules(path: string, settings: Pick<Settings, 'rules' | 'rulesFor'>): Row[] {
+  if (settings.rules.length === 0) return []
+  const names = settings.rulesFor(path).map(({ name }) => name)
+  return [['Rules', `${path} matches ${names.join(', ') || 'none'}`]]
 }
 
 function withoutFile(status: number, path: string | undefined, hasRule: boolean): string {
