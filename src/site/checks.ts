@@ -9,6 +9,9 @@ import { codeOf } from '../support/system-errors.js'
 import type { Warn } from '../support/warnings.js'
 import type { Docroot } from './docroot.js'
 
+/** React Router writes this file only when index.html is no shell. */
+export const REACT_ROUTER_SHELL = '__spa-fallback.html'
+
 type Options = Pick<Settings, 'spa' | 'notFound' | 'bundles' | 'preCompressed'>
 
 export type CheckedOptions = Pick<
@@ -74,7 +77,12 @@ export function checkDocroot(docroot: Docroot, options: Options, warn: Warn): Ma
     if (typeof path !== 'string' || options.bundles.has(path)) continue
     const names = ['', ...extensions, ...sidecars].map((ending) => path + ending)
     if (mayHaveAny(folders, names)) continue
-    warn(`"${option}" names ${JSON.stringify(path)}, which is not below the root`)
+    warn(`"${option}" names ${JSON.stringify(path)}, but the root has no such file`)
+  }
+  if (options.spa === '/index.html' && mayHaveAny(folders, [`/${REACT_ROUTER_SHELL}`])) {
+    warn(
+      `Deep links get index.html, which is a prerendered page; name React Router's shell, ${REACT_ROUTER_SHELL}, in "spa" (or with --spa=)`,
+    )
   }
   return docroot.bundles?.checkNamedMembers()
 }

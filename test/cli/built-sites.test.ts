@@ -38,6 +38,12 @@ describe('the command and built sites', { concurrency: 2 }, () => {
     ],
     ['--quiet', APP, 'page404 lists', /built app; --preset spa /],
     ['--quiet', SITE, 'page404 lists', /built site; --preset site /],
+    [
+      '--quiet',
+      { ...SITE, '__spa-fallback.html': '' },
+      'page404 lists',
+      /built app; --preset spa /,
+    ],
     ['--quiet', named('index.html lib/a.js assets/user-settings.js'), 'lists'],
   ]) {
     test(`${args} gives: ${expected}${hint ? ', and a hint' : ''}`, async (t) => {

@@ -144,8 +144,8 @@ test('both flags know the rules of a netlify.toml, and those that name a host', 
   const args =
     '--config netlify.toml --explain https://old.test/a --explain http://old.test/a --check'
   const { code, stdout } = await run(t, args.split(' '), { cwd })
-  assert.match(stdout, /^GET https:.* 301 .*\n {2}Rule +netlify\.toml:3 /m)
-  assert.match(stdout, /^GET http:.* 404 .*\n {2}Rule +none/m)
+  assert.match(stdout, /^GET https:.* 301 .*\n {2}Redirect +netlify\.toml:3 /m)
+  assert.match(stdout, /^GET http:.* 404 .*\n {2}Redirect +no rule/m)
   assert.match(stdout, /^Problems:\n {2}netlify\.toml:7: /m)
   assert.equal(code, 1)
 })
@@ -201,17 +201,17 @@ test('--explain names the rule, the file, the verdict and what set each header',
     ],
     [
       'app/notes.txt',
-      /Rule +none applies/,
+      /Redirect +no rule applies/,
       /no: its name holds no hash/,
       /← maxAge and immutable$/,
     ],
     [
       '/app/old?a',
       /→ 302 Found$/,
-      /Rule +_redirects:2 \(redirect 302\)$/,
+      /Redirect +_redirects:2 \(redirect 302\)$/,
       /\/app\/new\?a +← _redirects:2$/,
     ],
-    ['https://a.test/app/text', /Rule +_redirects:3 \(rewrite 200\)$/, /File +\/notes\.txt$/],
+    ['https://a.test/app/text', /Redirect +_redirects:3 \(rewrite 200\)$/, /File +\/notes\.txt$/],
     [
       '/app/orders/7',
       /as a page → 200/,
@@ -230,14 +230,23 @@ test('--explain shows each of the manual’s reasons why a file is not cached', 
   const files = { ...build(), 'assets/logo.svg': '<svg/>' }
   const ruleFor = (match) => `{ prefix: '/app', rules: [{ match: '${match}', maxAge: '1h' }] }`
   const logo = '/assets/logo.svg'
+  const unmatched = /Rules +\/assets\/logo\.svg matches none/
+  const guarded = `{ hooks: { onRequest: async (_, reply) => void reply.header('cache-control', 'private, no-cache') } }`
   for (const [line, config, url, policy, cause] of [
     ['', '{}', `/${SCRIPT}`, 'max-age=0 +← maxAge', /only looked for with a preset/],
     ['--preset spa', '{}', logo, 'max-age=0 +← maxAge', /its name holds no hash/],
     ['--preset spa', `{ fingerprints: 'assets/**' }`, logo, 'immutable +← a hashed name'],
     ['', '{ maxAge: 3600 }', logo, 'max-age=3 +← maxAge'],
-    ['', ruleFor('app/assets/**'), `/app${logo}`, 'max-age=0 +← maxAge'],
-    ['', ruleFor('*.svg'), `/app${logo}`, 'max-age=0 +← maxAge'],
-    ['', ruleFor('**/*.svg'), `/app${logo}`, 'max-age=3600 +← rules'],
+    ['', ruleFor('app/assets/**'), `/app${logo}`, 'max-age=0 +← maxAge', unmatched],
+    ['', ruleFor('*.svg'), `/app${logo}`, 'max-age=0 +← maxAge', unmatched],
+    [
+      '',
+      ruleFor('**/*.svg'),
+      `/app${logo}`,
+      'max-age=3600 +← rules',
+      /Rules +\/assets\/logo\.svg matches rules\[0\]/,
+    ],
+    ['--preset spa', guarded, `/${SCRIPT}`, 'private, no-cache +← the app', /no: the app decides/],
     ['--preset site --max-age 1h', '{}', '/', 'no-cache +← a (page|stand-in)'],
   ]) {
     const text = await (await inspect(t, files, line, config)).explain(url)
@@ -261,6 +270,8 @@ for (const [files, line, config, warning] of [
   ],
   [{ 'index.html': '' }, '-H cache-control:max-age=60,immutable', '{}', /^Pages such as/],
   [{ 'index.html': '' }, '--max-age 10m'],
+  [{ 'index.html': '', '__spa-fallback.html': '' }, '--preset spa', '{}', /React Router's shell/],
+  [{ 'index.html': '', '__spa-fallback.html': '' }, '--preset spa --spa=__spa-fallback.html'],
   [{ 'index.html': '' }, '--max-age 1y --immutable --spa'],
   [{ 'index.html': '', 'a.html': '' }, '--max-age 1y --immutable --preset site'],
   [{ 'index.html': '' }, '--max-age 1y', '{ rules: [{ match: "**/*.html", maxAge: 0 }] }'],

@@ -42,8 +42,8 @@ describeRouteAndSendFile(({ start, cache, via }) => {
 
 describe('a fallback file is looked for at start', () => {
   for (const [options, ...warnings] of [
-    [{ spa: 'shel.html' }, '"spa" names "/shel.html", which is not below the root'],
-    [{ notFound: '44.html' }, '"notFound" names "/44.html", which is not below the root'],
+    [{ spa: 'shel.html' }, '"spa" names "/shel.html", but the root has no such file'],
+    [{ notFound: '44.html' }, '"notFound" names "/44.html", but the root has no such file'],
     [{ spa: true, notFound: '404.html' }],
     [{ spa: 'about', extensions: ['html'] }],
     [{ spa: 'packed.html', preCompressed: true }],

@@ -65,7 +65,14 @@ function exampleFolder() {
   mkdirSync(join(folder, 'public/private'), { recursive: true })
   const pages = ['about.html', 'about.md', '404.html', '__spa-fallback.html', 'private/index.html']
   const pictures = ['photo.jpg', 'photo.avif', 'photo.webp', 'logo.png', 'logo.webp', 'alone.png']
-  for (const name of [...pages, ...pictures, 'app.js', 'app.js.map']) {
+  for (const name of [
+    ...pages,
+    ...pictures,
+    'private/index.md',
+    'private.data',
+    'app.js',
+    'app.js.map',
+  ]) {
     writeFileSync(join(folder, 'public', name), name)
   }
   writeFileSync(join(folder, 'public/index.html'), '<script nonce="@{nonce}">@{settings}</script>')
@@ -153,13 +160,15 @@ test('the recipe for siblings chooses by Accept, and says so in Vary', async (t)
   const browser = 'image/avif,image/webp,image/*,*/*;q=0.8'
   for (const [url, accept, file, type, varies] of [
     ['/photo.jpg', browser, 'photo.avif', 'image/avif', true],
-    ['/photo.jpg', 'image/avif;q=0, image/webp;q=0.5', 'photo.webp', 'image/webp', true],
+    ['/photo.jpg', 'image/avif;q=0, image/webp', 'photo.webp', 'image/webp', true],
     ['/photo.jpg', '*/*', 'photo.jpg', 'image/jpeg', true],
     ['/photo.jpg', undefined, 'photo.jpg', 'image/jpeg', true],
     ['/logo.png', browser, 'logo.webp', 'image/webp', true],
     ['/alone.png', browser, 'alone.png', 'image/png', false],
     ['/about.html', 'text/markdown', 'about.md', 'text/markdown', true],
     ['/about', 'text/markdown', 'about.md', 'text/markdown', true],
+    ['/private/', 'text/markdown', 'private/index.md', 'text/markdown', true],
+    ['/about.html', 'text/html, text/markdown;q=0.1', 'about.html', 'text/html', true],
     ['/about.html', 'text/html,*/*;q=0.8', 'about.html', 'text/html', true],
   ] as const) {
     const sent = accept ? { accept } : {}
@@ -180,6 +189,7 @@ test('the recipe for React Router keeps the shell apart from the prerendered pag
   assert.equal((await get('/orders/7', {})).body, '__spa-fallback.html')
   assert.equal((await get('/private', {})).body, 'private/index.html')
   assert.match((await get('/', {})).body, /^<script/)
+  assert.match((await get('/private.data', {})).headers['content-type'], /^text\/x-script/)
 })
 
 test('the options page has the schema’s options, forms, defaults and descriptions', () => {

@@ -3,6 +3,7 @@ import { join, posix } from 'node:path'
 import { isPage } from '../../http/media-types.js'
 import { looksFingerprinted } from '../../lookup/fingerprints/index.js'
 import { isCode } from '../../lookup/fingerprints/names.js'
+import { REACT_ROUTER_SHELL } from '../../site/checks.js'
 
 const CHUNK_FOLDERS = [
   ...['', 'assets', 'js', 'static/js', '_astro', '_nuxt'],
@@ -16,7 +17,8 @@ const MAX_FOLDERS = 50
 export async function presetHintFor(folder: string): Promise<string | undefined> {
   const top = await namesIn(folder)
   if (!top.includes('index.html') || !(await hasChunks(folder))) return undefined
-  const [kind, preset] = (await hasMorePages(folder, top)) ? ['site', 'site'] : ['app', 'spa']
+  const isSite = !top.includes(REACT_ROUTER_SHELL) && (await hasMorePages(folder, top))
+  const [kind, preset] = isSite ? ['site', 'site'] : ['app', 'spa']
   return `This looks like a built ${kind}; --preset ${preset} gives it the right caching and URLs`
 }
 
