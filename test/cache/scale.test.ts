@@ -48,10 +48,13 @@ async function start(t, files, options, before) {
   return { ...site, root, calls, settle, together }
 }
 
-test('start-up looks at the root and the shell, and no further', async (t) => {
+test('start-up looks at the root and the possible shells, and no further', async (t) => {
   const options = { hash: true, template: true, minify: true, list: 'auto', spa: true }
   const { calls, root } = await start(t, { 'a.js': '', 'd/b.js': '' }, options)
-  assert.deepEqual(calls, [`statSync ${basename(root)}`, 'statSync index.html'])
+  assert.deepEqual(
+    calls,
+    [basename(root), 'index.html', '__spa-fallback.html'].map((name) => `statSync ${name}`),
+  )
 })
 
 test('a file is traced to its real path once, in one call', async (t) => {

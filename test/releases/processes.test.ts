@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
-import { watch } from 'node:fs'
+import { renameSync, watch, writeFileSync } from 'node:fs'
 import { createServer, request as forward } from 'node:http'
 import { join } from 'node:path'
 import { describe, test } from 'node:test'
@@ -106,13 +106,15 @@ describe('real processes', () => {
     const path = `/assets/large-${sha256(large).slice(0, 12)}.js`
     const watcher = watch(join(store, 'default/blobs'), () => victim.child.kill('SIGKILL'))
     t.after(() => watcher.close())
-    writeFiles(root, { [path]: large })
+    // By a rename, or the server may take the part that is written so far for the file.
+    writeFileSync(`${root}.draft`, large)
+    renameSync(`${root}.draft`, join(root, path))
     await victim.closed
 
     const next = await start({})
     for (const { chunk } of [one, two]) assert.equal(await served(next, chunk.path), chunk.text)
     const { status, body } = await next.get(path)
-    assert.ok(status === 404 || body.equals(large))
+    assert.ok(status === 404 || body.equals(large), `${status} with ${body.length} bytes`)
     assert.deepEqual(next.warnings(), [])
   })
 

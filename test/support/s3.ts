@@ -80,6 +80,8 @@ export async function startS3(t: TestContext, objects: Record<string, string | B
     s3.onCall(call)
     arrivals.emit('call')
   })
+  // A busy client may send on a connection just as it is closed for being idle, and ours never retry.
+  proxy.keepAliveTimeout = 0
   await once(proxy.listen(0, '127.0.0.1'), 'listening')
   const endpoint = `http://127.0.0.1:${(proxy.address() as AddressInfo).port}`
   const urlOf = (key: string) =>
