@@ -47,5 +47,5 @@ test('a file that was sent unchanged while esbuild kept dying is minified later'
   assert.equal(await text('b'), 'var  b')
   assert.match(logs[0].msg, /"\/b.js" is not minified/)
   killsAtBirth = 0
-  await until(async () => (await text('b')) === 'var b;\n', 'the minified file', 5000)
+  await until(async () => (await text('b')) === 'var b;\n', 'the minified file')
 })

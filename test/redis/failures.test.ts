@@ -109,7 +109,7 @@ describe('Redis', { concurrency: true }, () => {
       const cache = { check: 'never', redis: `redis://app:word@127.0.0.1:${port}` }
       const { app, get, logs } = await startApp(t, { root, minify: true, cache })
       await get('/a.js')
-      await until(() => client.dbsize(), 'a result in Redis', 5000)
+      await until(() => client.dbsize(), 'a result in Redis')
       writeFileSync(join(root, 'a.js'), 'var  b')
       await app.depot.purge('a.js')
       assert.equal(String((await get('/a.js')).body), 'var b;\n')

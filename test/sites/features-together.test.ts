@@ -109,5 +109,5 @@ test('with wildcard: false, the chunks of a repointed root come from the store',
   const { get } = await startApp(t, options)
   symlinkSync(makeSite(t, build(next)), `${link}.next`)
   renameSync(`${link}.next`, link)
-  await until(async () => (await get(next)).status === 200, 'the new chunk', 5000)
+  await until(async () => (await get(next)).status === 200, 'the new chunk')
 })
