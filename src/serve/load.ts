@@ -80,6 +80,7 @@ function isFingerprinted(file: Loaded, { adapter }: Inquiry): MaybePromise<boole
   const path = publicPathOf(file.found)
   // The URL is what a browser keeps, so the hash has to be in that.
   const isInUrl =
+    file.asked === path ||
     (file.asked !== undefined && stemOf(file.asked) === stemOf(path)) ||
     splitUrl(adapter.request.url).path.endsWith(encodeUrlPath(`/${posix.basename(path)}`))
   return isInUrl && file.docroot.isImmutable(file.found, file.asset)
