@@ -76,10 +76,10 @@ export function checkDocroot(docroot: Docroot, options: Options, warn: Warn): Ma
     const path = options[option]
     if (typeof path !== 'string' || options.bundles.has(path)) continue
     const names = ['', ...extensions, ...sidecars].map((ending) => path + ending)
-    if (mayHaveAny(folders, names)) continue
+    if (hasAny(folders, names) !== false) continue
     warn(`"${option}" names ${JSON.stringify(path)}, but the root has no such file`)
   }
-  if (options.spa === '/index.html' && mayHaveAny(folders, [`/${REACT_ROUTER_SHELL}`])) {
+  if (options.spa === '/index.html' && hasAny(folders, [`/${REACT_ROUTER_SHELL}`])) {
     warn(
       `Deep links get index.html, which is a prerendered page; name React Router's shell, ${REACT_ROUTER_SHELL}, in "spa" (or with --spa=)`,
     )
@@ -98,12 +98,12 @@ function checkBundlesIfReachable({ bundles }: Docroot): MaybePromise<void> {
   }
 }
 
-/** It asks the folders, not the finder, which might remember the absence. */
-function mayHaveAny(folders: Root[], paths: string[]): boolean {
+/** Nothing if a folder cannot tell. It does not ask the finder, which might remember the absence. */
+function hasAny(folders: Root[], paths: string[]): boolean | undefined {
   try {
     return folders.some(({ source }) => paths.some((path) => source.stat(path)))
   } catch {
     // The request that needs the file reports the fault.
-    return true
+    return undefined
   }
 }

@@ -1,6 +1,7 @@
 import assert from 'node:assert/strict'
 import { describe, test } from 'node:test'
 import { describeRouteAndSendFile, files, html } from '../support/app-site.js'
+import { disk, storageKey } from '../support/disk.js'
 import { makeSite, startApp } from '../support/site.js'
 
 describeRouteAndSendFile(({ start, cache, via }) => {
@@ -58,4 +59,13 @@ describe('a fallback file is looked for at start', () => {
       )
     })
   }
+})
+
+test('a disk that fails at start gives no warning about a shell', async (t) => {
+  const statSync = (path, ...rest) => {
+    if (path.endsWith('.html')) throw Object.assign(new Error('EIO'), { code: 'EIO' })
+    return disk.statSync(path, ...rest)
+  }
+  const options = { root: makeSite(t), spa: true, [storageKey]: { ...disk, statSync } }
+  assert.deepEqual((await startApp(t, options)).logs, [])
 })
