@@ -12,34 +12,31 @@ import { startTcpServer } from '../support/tcp.js'
 
 const TLS_HANDSHAKE = 0x16
 
+/** What an app first sends to the Redis at `urlOf(port)`. */
+async function firstBytesTo(t, urlOf) {
+  let first = null
+  const port = await startTcpServer(t, (socket) =>
+    socket.once('data', (bytes) => {
+      first ??= bytes
+      socket.destroy()
+    }),
+  )
+  await startApp(t, { root: makeSite(t), cache: { redis: urlOf(port) } })
+  return until(() => first)
+}
+
 describe('Redis', { concurrency: true }, () => {
   for (const scheme of ['rediss', 'REDISS', 'Rediss']) {
     test(`${scheme}:// begins with a TLS handshake`, async (t) => {
-      let first = null
-      const port = await startTcpServer(t, (socket) =>
-        socket.once('data', (bytes) => {
-          first ??= bytes
-          socket.destroy()
-        }),
-      )
-      const redis = `${scheme}://:secret@127.0.0.1:${port}`
-      await startApp(t, { root: makeSite(t), cache: { redis } })
-      assert.equal((await until(() => first))[0], TLS_HANDSHAKE)
+      const sent = await firstBytesTo(t, (port) => `${scheme}://:secret@127.0.0.1:${port}`)
+      assert.equal(sent[0], TLS_HANDSHAKE)
     })
   }
 
   test('is told its host name in the handshake, but no address', async (t) => {
     for (const host of ['localhost', '127.0.0.1']) {
-      let hello = null
-      const port = await startTcpServer(t, (socket) =>
-        socket.once('data', (bytes) => {
-          hello ??= bytes
-          socket.destroy()
-        }),
-      )
-      const redis = `rediss://${host}:${port}?family=4`
-      await startApp(t, { root: makeSite(t), cache: { redis } })
-      assert.equal((await until(() => hello)).includes(host), host === 'localhost')
+      const hello = await firstBytesTo(t, (port) => `rediss://${host}:${port}?family=4`)
+      assert.equal(hello.includes(host), host === 'localhost')
     }
   })
 
