@@ -288,8 +288,8 @@ describe('a kept file that is too large for the cache', { concurrency: 3 }, () =
           [...statuses].filter((status) => status !== 404),
           [503],
         )
-        // A spell of trouble has one warning. s3rver may begin it, by cutting off a new object.
-        assert.match(reader.warnings().join(), /a damaged file|in time|ECONNRESET/)
+        // A spell of trouble has one warning.
+        assert.match(reader.warnings().join(), /a damaged file|in time/)
       }
     })
   }
