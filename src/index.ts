@@ -20,7 +20,7 @@ export type { Source } from './options/source.js'
 export { json, raw, type Verbatim } from './pipeline/values.js'
 export type { Depot, DepotStats } from './plugin/depot.js'
 export type { StatusEvent, StatusListener } from './plugin/events.js'
-export { getFilename } from './plugin/visit.js'
+export { getFilename } from './plugin/record.js'
 export { errors } from './support/errors.js'
 export { fastifyDepot, fastifyDepot as fastifyStatic }
 export default fastifyDepot

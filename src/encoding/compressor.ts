@@ -5,9 +5,9 @@ import type { WaitBudget } from '../cache/wait-budget.js'
 import type { Encoding } from '../http/encodings.js'
 import { tagOfContent } from '../http/etag.js'
 import type { MaybePromise } from '../support/promises.js'
-import { lanes } from '../support/tasks.js'
+import { lanes, type Waiter } from '../support/tasks.js'
 import { bestEffortFor, type Effort, encode, LEVELS, WORTHWHILE_RATIO } from './encoders.js'
-import { runInBackground, runUrgently, type Waiter } from './queue.js'
+import { runInBackground, runUrgently } from './queue.js'
 
 // What Redis holds for bytes that are not worth compressing.
 const NOT_WORTHWHILE = Buffer.alloc(0)

@@ -3,11 +3,6 @@ import { availableParallelism } from 'node:os'
 // Node's thread pool has four threads, and reads need some of them.
 const MAX_URGENT = Math.min(2, availableParallelism())
 
-/** A request that waits for a job. One that has not begun is dropped when all of them have left. */
-export interface Waiter {
-  readonly hasClientLeft: boolean
-}
-
 export type Job = (signal: AbortSignal) => Promise<void>
 
 // One queue for the process, however many registrations there are. Each urgent job has a request

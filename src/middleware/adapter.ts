@@ -39,7 +39,7 @@ export class NodeAdapter implements Adapter {
   readonly record = new RequestRecord()
   readonly head: Head
   readonly encoders: Encoders
-  readonly keepsPresetHeaders = true
+  readonly appHeadersWin = true
   readonly #res: ServerResponse
   readonly #next: Next | undefined
   readonly #policy: Policy

@@ -1,7 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http'
 import { toRootPath } from '../http/paths.js'
 import { toSentFile } from '../serve/adapter.js'
-import type { Target } from '../serve/inquiry.js'
+import type { Target } from '../serve/context.js'
 import { createServe, type Serve } from '../serve/serve.js'
 import type { Docroot } from '../site/docroot.js'
 import { Site } from '../site/site.js'

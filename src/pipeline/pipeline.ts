@@ -2,7 +2,7 @@ import { sep } from 'node:path'
 import type { Asset } from '../cache/asset.js'
 import type { AssetCache } from '../cache/asset-cache.js'
 import type { Digests } from '../cache/digests.js'
-import type { Store, Tally } from '../cache/store.js'
+import type { AssetLoader, Tally } from '../cache/loader.js'
 import { below } from '../http/paths.js'
 import type { Finder } from '../lookup/finder.js'
 import type { FoundFile } from '../lookup/found.js'
@@ -27,7 +27,7 @@ interface Parts {
   cache: AssetCache
   finder: Finder
   freshness: Freshness
-  store: Store
+  loader: AssetLoader
   digests: Digests
   tally: Tally
 }
@@ -68,7 +68,7 @@ export class Pipeline {
   async assetOf(found: FoundFile, demand: Demand, waiter?: Build): Promise<Asset | undefined> {
     const claimed = this.claim(found)
     if (claimed) return this.productOf(claimed, demand, waiter)
-    return this.#parts.store.get(found)
+    return this.#parts.loader.get(found)
   }
 
   /** For a claimed file. */

@@ -10,8 +10,8 @@ import { streamOf } from '../sources/read.js'
 import { hasClientLeft, whenOver } from '../support/response-end.js'
 import { codeOf } from '../support/system-errors.js'
 import type { Mount } from './mount.js'
+import type { FastifyRecord } from './record.js'
 import { fillParameters } from './routing.js'
-import type { Visit } from './visit.js'
 import { dropLateEnding, hasTrailer, isStillInHooks, watchSends } from './workarounds/fastify.js'
 import {
   hasAppCompression,
@@ -31,10 +31,10 @@ export interface RouteKind {
 export class FastifyAdapter implements Adapter {
   readonly request: FastifyRequest
   readonly callbackArgs: CallbackArgs
-  readonly record: Visit
+  readonly record: FastifyRecord
   readonly head: Head
   readonly encoders: Encoders
-  readonly keepsPresetHeaders = false
+  readonly appHeadersWin = false
   /** Left for our onSend hooks, and dropped if the reply fails. */
   encodeAs: Encoding | undefined
   #lateHeaders: Headers | undefined
@@ -47,21 +47,21 @@ export class FastifyAdapter implements Adapter {
   #beforeCallbacks: Headers | undefined
   #stopWatching: (() => void) | undefined
 
-  constructor(reply: FastifyReply, visit: Visit, mount: Mount, route: RouteKind) {
+  constructor(reply: FastifyReply, record: FastifyRecord, mount: Mount, route: RouteKind) {
     this.request = reply.request
     this.callbackArgs = [reply.request, reply]
-    this.record = visit
+    this.record = record
     this.head = new Head(reply)
     this.encoders = { own: route.encodes, app: hasAppCompression(reply), sniff: true }
     this.#reply = reply
     this.#mount = mount
     this.#isOwnRoute = route.isOwn
-    if (visit.current?.barsSend(undefined)) {
+    if (record.current?.barsSend(undefined)) {
       this.#state = 'over'
       return
     }
-    visit.current?.stepAside()
-    visit.current = this
+    record.current?.stepAside()
+    record.current = this
     // The app's handler is still running, and may yet answer in another way.
     if (!route.isOwn) this.#watch()
   }
@@ -85,7 +85,9 @@ export class FastifyAdapter implements Adapter {
   /** On our own route only a callback knows which file it is. A hook speaks of every answer. */
   saysOfFile(name: string): boolean {
     const before = this.#beforeCallbacks
-    return !this.#isOwnRoute || (before !== undefined && before[name] !== this.head.preset[name])
+    return (
+      !this.#isOwnRoute || (before !== undefined && before[name] !== this.head.appHeaders[name])
+    )
   }
 
   async ask(callback: PerRequest<unknown>): Promise<unknown> {
@@ -148,7 +150,7 @@ export class FastifyAdapter implements Adapter {
     if (this.isTaken) return
     const reply = this.#reply
     // The app's not-found handler may count on a type of HTML that was set for a page.
-    const isHtml = textOf(this.head.preset['content-type'])?.startsWith('text/html')
+    const isHtml = textOf(this.head.appHeaders['content-type'])?.startsWith('text/html')
     this.head.dropFileHeaders(isHtml ? ['cache-control', 'content-type'] : ['cache-control'])
     // From here on the reply is the app's, and nothing on it is ours to take back.
     reply.headers(headers)

@@ -5,30 +5,30 @@ import { errors } from '../support/errors.js'
 import type { Mount } from './mount.js'
 import { hasParameters } from './routing.js'
 
-type Target = Awaited<ReturnType<typeof targetOf>>
+type NamedFile = Awaited<ReturnType<typeof fileNamed>>
 
 export async function urlOf(mounts: Mount[], path: string): Promise<string> {
-  const target = await targetOf(mounts, path, 'url')
-  const { mount, found, subject } = target
+  const file = await fileNamed(mounts, path, 'url')
+  const { mount, found, subject } = file
   if (hasParameters(mount.stem)) {
     const reason = `cannot fill in the parameters of the prefix ${mount.stem}`
     throw new errors.FST_DEPOT_BAD_REFERENCE(subject, reason)
   }
   const { hash } = mount.site.settings
   const name = hash?.covers(found.path)
-    ? withHash(found.path, await digest(target, 'sha256'), hash)
+    ? withHash(found.path, await digest(file, 'sha256'), hash)
     : found.path
   if (name !== found.path) await mount.site.docroots.fixed.publisher?.addHashed(found.path)
   return toInertBase(mount.stem) + toInertUrl(name)
 }
 
 export async function integrityOf(mounts: Mount[], path: string): Promise<string> {
-  const hex = await digest(await targetOf(mounts, path, 'integrity'), 'sha384')
+  const hex = await digest(await fileNamed(mounts, path, 'integrity'), 'sha384')
   return `sha384-${Buffer.from(hex, 'hex').toString('base64')}`
 }
 
 /** The first mount that has the file wins. A path that starts with a prefix picks that mount. */
-async function targetOf(mounts: Mount[], name: string, method: string) {
+async function fileNamed(mounts: Mount[], name: string, method: string) {
   if (typeof name !== 'string') {
     throw new TypeError(`${method}() takes a path as a string, got ${typeof name}`)
   }
@@ -53,6 +53,6 @@ async function targetOf(mounts: Mount[], name: string, method: string) {
   throw missingReference(subject)
 }
 
-async function digest({ mount: { site, stem }, found, subject }: Target, algorithm: Algorithm) {
+async function digest({ mount: { site, stem }, found, subject }: NamedFile, algorithm: Algorithm) {
   return digestOf(site.digests, await site.docroots.fixed.assetOf(found, stem), algorithm, subject)
 }

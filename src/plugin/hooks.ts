@@ -3,7 +3,7 @@ import type { FastifyReply, onErrorHookHandler, onSendHookHandler } from 'fastif
 import { withVary } from '../http/vary.js'
 import { errorPageFor } from '../pages/error-page.js'
 import { NoBody } from './adapter.js'
-import { ensureVisit, visitOf } from './visit.js'
+import { ensureRecord, recordOf } from './record.js'
 import { hasTrailer } from './workarounds/fastify.js'
 import { compress } from './workarounds/fastify-compress.js'
 
@@ -11,17 +11,17 @@ import { compress } from './workarounds/fastify-compress.js'
 
 /** However a reply fails, its error does not go out under the headers of a file. */
 export const withdrawFile: onErrorHookHandler = (_request, reply, _error, done) => {
-  const visit = ensureVisit(reply)
-  visit.hasFailed = true
-  visit.current?.withdraw()
+  const record = ensureRecord(reply)
+  record.hasFailed = true
+  record.current?.withdraw()
   done()
 }
 
 /** Applies the user's headers that decide nothing, and puts the built-in error pages in place. */
 export const applyHeaders: onSendHookHandler = (request, reply, payload, done) => {
-  const visit = visitOf(request)
-  visit?.current?.applyLateHeaders()
-  done(null, visit?.wantsErrorPages ? withErrorPage(reply, payload) : payload)
+  const record = recordOf(request)
+  record?.current?.applyLateHeaders()
+  done(null, record?.wantsErrorPages ? withErrorPage(reply, payload) : payload)
 }
 
 /** What the error handler made as JSON is replaced; a page of the app's own, or a file, stays. */
@@ -49,7 +49,7 @@ export const finishBody: onSendHookHandler = (request, reply, payload, done) => 
     }
     return done(null, null)
   }
-  const encoding = visitOf(request)?.current?.encodeAs
+  const encoding = recordOf(request)?.current?.encodeAs
   if (encoding) compress(reply, payload, encoding, done as Parameters<typeof compress>[3])
   else done(null, payload)
 }

@@ -11,9 +11,9 @@ import { joinDepot } from './depot.js'
 import { Downloads } from './downloads.js'
 import { addEnvRoute, addFileRoutes } from './file-routes.js'
 import { applyHeaders, withdrawFile } from './hooks.js'
+import { prepareRecords } from './record.js'
 import { addReplyMethods } from './reply-methods.js'
 import { stemOf } from './routing.js'
-import { prepareVisits } from './visit.js'
 import { addWildcardRoutes } from './wildcard-routes.js'
 import { untilDone, withSetHeader } from './workarounds/fastify.js'
 
@@ -38,7 +38,7 @@ async function register(fastify: FastifyInstance, given: Options): Promise<void>
     downloads: new Downloads(fastify),
     hasHeaderHook: headers !== undefined || rules.length > 0 || hostFiles !== false,
   })
-  prepareVisits(fastify)
+  prepareRecords(fastify)
   fastify.addHook('onError', withdrawFile)
   if (mount.hasHeaderHook || errorPages) fastify.addHook('onSend', applyHeaders)
   if (settings.decorateReply) addReplyMethods(fastify, mount)

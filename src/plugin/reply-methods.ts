@@ -5,13 +5,13 @@ import { splitUrl } from '../http/url.js'
 import { isSource, type Roots } from '../options/roots.js'
 import type { SendOptions } from '../options/schema.js'
 import { type SendSettings, withOverrides } from '../options/settings.js'
-import type { Target } from '../serve/inquiry.js'
+import type { Target } from '../serve/context.js'
 import type { Docroot } from '../site/docroot.js'
 import { hasClientLeft } from '../support/response-end.js'
 import { codeOf } from '../support/system-errors.js'
 import { FastifyAdapter, type RouteKind } from './adapter.js'
 import type { Mount } from './mount.js'
-import { takeUp } from './visit.js'
+import { takeUp } from './record.js'
 
 type Second = string | SendOptions | undefined
 

@@ -8,13 +8,13 @@ import type {
 } from 'fastify'
 import { splitUrl } from '../http/url.js'
 import type { Search } from '../lookup/finder.js'
-import type { Target } from '../serve/inquiry.js'
+import type { Target } from '../serve/context.js'
 import type { Docroot } from '../site/docroot.js'
 import { FastifyAdapter } from './adapter.js'
 import { finishBody } from './hooks.js'
 import type { Mount } from './mount.js'
+import { recordOf, takeUp } from './record.js'
 import { isCanonicalUrl, stemOf } from './routing.js'
-import { takeUp, visitOf } from './visit.js'
 
 export interface Route {
   url: string
@@ -27,7 +27,7 @@ export interface Route {
 
 function errorHandler(error: FastifyError, request: FastifyRequest, reply: FastifyReply) {
   // An onError hook of the app's that fails keeps ours from running.
-  visitOf(request)?.current?.withdraw()
+  recordOf(request)?.current?.withdraw()
   // The client has gone: there is nobody to answer, and nothing to log.
   if (error?.code === 'ERR_STREAM_PREMATURE_CLOSE') return void reply.raw.destroy()
   // Of what is thrown here, Fastify would pass on only an Error, and send anything else as a body.

@@ -1,15 +1,15 @@
 import type { IncomingHttpHeaders } from 'node:http'
 import { unescape as decodeLeniently } from 'node:querystring'
 import { type Asset, detach } from '../cache/asset.js'
-import type { Store } from '../cache/store.js'
+import type { AssetLoader } from '../cache/loader.js'
 import type { Deltas, Dictionary } from '../encoding/delta/deltas.js'
-import type { Waiter } from '../encoding/queue.js'
 import { parseAvailableDictionary, useAsDictionary } from '../http/dictionaries.js'
 import { weakTagFor } from '../http/etag.js'
 import { type HashSettings, splitHash } from '../http/hashed-names.js'
 import { acceptedEncodings } from '../http/headers.js'
 import { baseOf, splitUrl } from '../http/url.js'
 import { memo } from '../support/memo.js'
+import type { Waiter } from '../support/tasks.js'
 import { Families } from './families.js'
 import type { KeptFile } from './format.js'
 import type { KeptFiles } from './kept-files.js'
@@ -20,7 +20,7 @@ const LONGEST_REMEMBERED_URL = 256
 interface Parts {
   deltas: Deltas
   kept: KeptFiles
-  store: Store
+  loader: AssetLoader
   hash: HashSettings | undefined
   /** What is served for a path of the running release. */
   assetAt(path: string): Promise<Asset | undefined>
@@ -84,9 +84,9 @@ export class Dictionaries {
   }
 
   #find(sha256: string, path: string): Dictionary | undefined {
-    const { kept, store } = this.#parts
+    const { kept, loader } = this.#parts
     const old = kept.findByContent(sha256, (other) => this.#families.areVersions(path, other))
-    return old && { sha256, load: async () => detach(await store.get(old)) }
+    return old && { sha256, load: async () => detach(await loader.get(old)) }
   }
 
   /** Makes the deltas that visitors from the previous release will ask for. */

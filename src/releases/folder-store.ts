@@ -4,10 +4,11 @@ import { lstat, mkdir, open, readdir, rename, unlink, writeFile } from 'node:fs/
 import { dirname, join, resolve } from 'node:path'
 import type { Bucket, BucketEntry } from '../options/source.js'
 import { type BucketStreams, type OpenObject, streamsKey } from '../sources/bucket-streams.js'
-import { takingTurns } from './turns.js'
+import { lanes } from '../support/tasks.js'
 
 /** Half of Node's thread pool, so that a mount that hangs leaves threads to read the root with. */
 const MAX_RUNNING = 2
+const MAX_WAITING = 10_000
 const PAGE_SIZE = 100
 const PIECE_SIZE = 64 * 1024
 // A pipe or a link in the place of a file must not block a thread or lead out of the store.
@@ -20,7 +21,7 @@ function ignoreAbsence(error: NodeJS.ErrnoException): undefined {
 /** Keeps each key as a file. A write that is cut short leaves only `KEY.RANDOM.tmp` behind. */
 export class FolderStore implements Bucket, BucketStreams {
   readonly #folder: string
-  readonly #turns = takingTurns(MAX_RUNNING)
+  readonly #turns = lanes(MAX_RUNNING, MAX_WAITING)
 
   constructor(folder: string) {
     this.#folder = resolve(folder)

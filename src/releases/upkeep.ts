@@ -1,4 +1,5 @@
 import { now, repeat } from '../support/clock.js'
+import { lanes } from '../support/tasks.js'
 import type { Warn } from '../support/warnings.js'
 import { Catalog } from './catalog.js'
 import {
@@ -16,7 +17,6 @@ import type { Limits } from './retention.js'
 import { Calls, SiteStore } from './site-store.js'
 import type { Store } from './store.js'
 import { spentAmong, sweep } from './sweep.js'
-import { takingTurns } from './turns.js'
 
 const POLL_INTERVAL = 500
 const MIN_HEARTBEAT = 250
@@ -25,6 +25,7 @@ export const HEARTBEATS_OF_GRACE = 20
 /** The longest time between two looks for sites that no server has open. */
 const MAX_ROUND = 60 * 60 * 1000
 const SITES_AT_ONCE = 4
+const MAX_WAITING = 10_000
 /** The most bytes that a process reads back to find damage. */
 const AUDIT_BUDGET = 32 * 1024 * 1024
 /** Trouble that returns within this time belongs to the spell that was already reported. */
@@ -56,9 +57,9 @@ export class Upkeep {
   readonly sites = new Set<Tended>()
   readonly auditBudget = { bytes: AUDIT_BUDGET }
   /** For reading and copying a release, so that a crowd of new sites cannot swamp the store. */
-  readonly inTurn = takingTurns(SITES_AT_ONCE)
+  readonly inTurn = lanes(SITES_AT_ONCE, MAX_WAITING)
   /** Apart, so that no withdrawal waits for a copy. */
-  readonly withdrawInTurn = takingTurns(SITES_AT_ONCE)
+  readonly withdrawInTurn = lanes(SITES_AT_ONCE, MAX_WAITING)
   /** That of a site that is alone in the store. */
   readonly shortestHeartbeat: number
   readonly #store: Store

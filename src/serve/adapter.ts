@@ -85,7 +85,7 @@ export interface Adapter {
   readonly base: string
   readonly encoders: Encoders
   /** Whether every header that the app has set beforehand wins over ours, as in serve-static. */
-  readonly keepsPresetHeaders: boolean
+  readonly appHeadersWin: boolean
   /** Whether something else has answered meanwhile, such as an error or a timeout. */
   readonly isTaken: boolean
   readonly hasClientLeft: boolean

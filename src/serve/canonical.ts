@@ -5,63 +5,66 @@ import type { Match } from '../http/redirects/redirect-table.js'
 import { baseOf, encodeUrlPath, splitUrl, toLocalLocation } from '../http/url.js'
 import { type Found, publicPathOf } from '../lookup/found.js'
 import { choose } from './choose.js'
+import type { Redirect, RequestContext } from './context.js'
 import { guardingRule, ruleFor } from './guards.js'
-import type { Inquiry, Redirect } from './inquiry.js'
 
 /**
  * For a folder that was asked for without its slash. `rule` is the one that this path meets.
  * `'stay'` means that the client is to get here what it would get there.
  */
 export async function toFolderUrl(
-  inquiry: Inquiry,
+  context: RequestContext,
   rule: Match | undefined,
 ): Promise<Redirect | 'stay' | undefined> {
-  const { options, asked, adapter } = inquiry
+  const { options, asked, adapter } = context
   if (!options.redirect && !options.cleanUrls && !asked.url?.isPrefixOfPreset) return undefined
   const path = `${asked.path}/`
-  const ruleThere = ruleFor(inquiry, path)
+  const ruleThere = ruleFor(context, path)
   const url = splitUrl(adapter.request.originalUrl)
   // A forced rule would send the client on from there, and maybe back here. And if the app has
   // rewritten a URL with a slash to this one, it would do so with two as well.
   if ((ruleThere?.force && asked.path !== '') || url.path.endsWith('/')) return 'stay'
   // A route of a single-page app, or a rule, may have the name of a folder that has nothing to show.
   const mayBeMore = asked.path !== '' && (options.spa || options.cleanUrls || rule || ruleThere)
-  const there = mayBeMore && (await choose(inquiry, { ...asked, path }, false))
+  const there = mayBeMore && (await choose(context, { ...asked, path }, false))
   if (mayBeMore && !there) return undefined
   if (there && there.found.kind === 'file' && asked.url) {
-    if (guardingRule(inquiry, there.found)) return 'stay'
-    if (options.cleanUrls?.redirect && wantsPageItself(inquiry)) return 'stay'
+    if (guardingRule(context, there.found)) return 'stay'
+    if (options.cleanUrls?.redirect && wantsPageItself(context)) return 'stay'
   }
   return movedTo(`${url.path}/${url.query}`)
 }
 
 /** For `cleanUrls`. `found` is what the path gave. The client goes only to where that page is. */
-export async function toPageUrl(inquiry: Inquiry, found: Found): Promise<Redirect | undefined> {
-  const { asked, adapter } = inquiry
-  const { cleanUrls } = inquiry.options
+export async function toPageUrl(
+  context: RequestContext,
+  found: Found,
+): Promise<Redirect | undefined> {
+  const { asked, adapter } = context
+  const { cleanUrls } = context.options
   if (!cleanUrls?.redirect || found.kind !== 'file') return undefined
   const page = publicPathOf(found)
   const path = cleanPathOf(page, asked.search.index, cleanUrls.trailingSlash)
   if (!path || path === asked.path) return undefined
-  inquiry.grounds = undefined
-  if (ruleFor(inquiry, path)?.force) return undefined
+  context.forbidReuse()
+  if (ruleFor(context, path)?.force) return undefined
   const url = splitUrl(adapter.request.originalUrl)
   // The app may have rewritten the URL, even from the very one that we would send the client to.
   if (!endsWithPath(url.path, asked.path)) return undefined
 
-  const there = await choose(inquiry, { ...asked, path }, false)
+  const there = await choose(context, { ...asked, path }, false)
   if (there?.found.kind !== 'file' || publicPathOf(there.found) !== page) return undefined
-  if (!wantsPageItself(inquiry)) {
+  if (!wantsPageItself(context)) {
     return movedTo(baseOf(url.path, asked.path) + encodeUrlPath(path) + url.query)
   }
-  inquiry.pagePath = path
+  context.pagePath = path
   return undefined
 }
 
 /** A service worker would store the redirect, and a browser refuses a stored one for a navigation. */
-function wantsPageItself(inquiry: Inquiry): boolean {
-  inquiry.variesBy(['sec-fetch-mode'])
-  return deniesNavigation(inquiry.adapter.request.headers)
+function wantsPageItself(context: RequestContext): boolean {
+  context.variesBy(['sec-fetch-mode'])
+  return deniesNavigation(context.adapter.request.headers)
 }
 
 function endsWithPath(urlPath: string, path: string): boolean {

@@ -12,8 +12,8 @@ import { toStats } from '../sources/stats.js'
 import { errors } from '../support/errors.js'
 import type { MaybePromise } from '../support/promises.js'
 import { ANSWERED, toSentFile } from './adapter.js'
+import type { FileChoice, Outcome, Question, RequestContext, Target } from './context.js'
 import { isAllowed, isRoutedHere, mayHave } from './guards.js'
-import type { FileChoice, Inquiry, Outcome, Question, Target } from './inquiry.js'
 
 interface Choice {
   found: Found
@@ -25,49 +25,52 @@ type Role = Partial<Pick<FileChoice, 'standsIn' | 'status'>>
 
 /** `isRouted` tells whether the router has chosen our route for this very path. */
 export async function choose(
-  inquiry: Inquiry,
+  context: RequestContext,
   target: Target,
   isRouted: boolean,
 ): Promise<Choice | undefined> {
-  const { hash: hashing, allowedPath } = inquiry.options
-  const { record } = inquiry.adapter
+  const { hash: hashing, allowedPath } = context.options
+  const { record } = context.adapter
   const [root] = target.search.roots
   // The hash comes out of the name first, so that the guards see the real one.
   const split = hashing && splitHash(target.path, hashing)
-  const real = split && !(await find(inquiry, target, target.path)) ? split : undefined
+  const real = split && !(await find(context, target, target.path)) ? split : undefined
   const path = real?.path ?? target.path
   record.resolvesTo(root, path)
 
-  if (!root || ((real || !isRouted) && !isRoutedHere(inquiry, target, path))) return undefined
-  if (allowedPath && !(await isAllowed(inquiry, target, path, root))) return undefined
-  inquiry.turn ??= await inquiry.turns.join()
-  const found = await find(inquiry, target, path)
+  if (!root || ((real || !isRouted) && !isRoutedHere(context, target, path))) return undefined
+  if (allowedPath && !(await isAllowed(context, target, path, root))) return undefined
+  context.turn ??= await context.turns.join()
+  const found = await find(context, target, path)
   // A backslash is a legal letter on some disks; where it names nothing, it was a separator.
   if (!found && path.includes('\\')) throw new errors.FST_STATIC_FORBIDDEN_PATH()
   if (!found || (real && (found.kind !== 'file' || publicPathOf(found) !== path))) return
-  if (!(await mayHave(inquiry, target, path, found))) return undefined
+  if (!(await mayHave(context, target, path, found))) return undefined
   if (found.kind === 'file') record.resolvesTo(found.root, publicPathOf(found))
   return { found, hash: real?.hash }
 }
 
 /** A fingerprinted or hashed file that the root lacks, from another release. */
-export async function chooseKept(inquiry: Inquiry, target: Target): Promise<Choice | undefined> {
+export async function chooseKept(
+  context: RequestContext,
+  target: Target,
+): Promise<Choice | undefined> {
   const { docroot, search, path } = target
   const { kept, finder, fingerprints } = docroot
-  const { hash: hashing, preCompressed } = inquiry.options
+  const { hash: hashing, preCompressed } = context.options
   const [root] = search.roots
   const split = hashing && splitHash(path, hashing)
   if (!kept || !root || root.name !== docroot.search.roots[0]?.name) return undefined
   if (!split && !fingerprints?.mayHaveHad(path)) return undefined
 
-  if (target !== inquiry.asked && !isRoutedHere(inquiry, target, path)) return undefined
+  if (target !== context.asked && !isRoutedHere(context, target, path)) return undefined
   if (finder.isOutOfReach(path, search)) return undefined
   // With `wildcard: false`, a file that came after the start has no route, and so counts as lacking.
-  const lacksRoute = target.url?.isRouted === false && !isRoutedHere(inquiry, target, path)
-  if (!lacksRoute && (await find(inquiry, target, path))) return undefined
+  const lacksRoute = target.url?.isRouted === false && !isRoutedHere(context, target, path)
+  if (!lacksRoute && (await find(context, target, path))) return undefined
   let found = await kept.find(path)
   // The file may only ever have been there as sidecars.
-  const accepted = preCompressed ? acceptedEncodings(inquiry.adapter.request.headers) : undefined
+  const accepted = preCompressed ? acceptedEncodings(context.adapter.request.headers) : undefined
   for (const encoding of found ? [] : acceptedSidecars(accepted)) {
     const sidecar = await kept.find(path + SIDECAR_SUFFIXES[encoding], path)
     found = sidecar && { ...sidecar, sidecar: { encoding, original: undefined } }
@@ -76,50 +79,50 @@ export async function chooseKept(inquiry: Inquiry, target: Target): Promise<Choi
   if (!found) return undefined
   // A bundler's name may happen to have the form of ours, so only the content can tell.
   const real = split && found.stat.version?.startsWith(split.hash) ? split : undefined
-  if (real && !isRoutedHere(inquiry, target, real.path)) return undefined
+  if (real && !isRoutedHere(context, target, real.path)) return undefined
   // The store does not say which root a file came from.
   for (const each of search.roots) {
-    if (!(await isAllowed(inquiry, target, real?.path ?? path, each))) return undefined
+    if (!(await isAllowed(context, target, real?.path ?? path, each))) return undefined
   }
   return { found: { ...found, alias: real?.path ?? found.alias }, hash: real?.hash }
 }
 
-export function find(inquiry: Inquiry, target: Target, path: string) {
+export function find(context: RequestContext, target: Target, path: string) {
   // A prepared answer checks one file, so it cannot stand for a request that looks at a second.
-  if (inquiry.hasLooked) inquiry.grounds = undefined
-  inquiry.hasLooked = true
-  return target.docroot.finder.find(queryFor(inquiry, target, path, inquiry.turn))
+  if (context.hasLooked) context.forbidReuse()
+  context.hasLooked = true
+  return target.docroot.finder.find(queryFor(context, target, path, context.turn))
 }
 
-function queryFor(inquiry: Inquiry, target: Target, path: string, turn?: number): Query {
+function queryFor(context: RequestContext, target: Target, path: string, turn?: number): Query {
   const { search, send, wantsSlash } = target
-  if (!inquiry.options.preCompressed) return { path, search, wantsSlash, turn }
-  const { headers } = inquiry.adapter.request
+  if (!context.options.preCompressed) return { path, search, wantsSlash, turn }
+  const { headers } = context.adapter.request
   const wantsRange = headers.range !== undefined && send.acceptRanges
   const acceptEncoding = acceptedEncodings(headers)
-  const onUnaccepted = () => inquiry.variesBy(['accept-encoding'])
+  const onUnaccepted = () => context.variesBy(['accept-encoding'])
   return { path, search, wantsSlash, turn, wantsRange, acceptEncoding, onUnaccepted }
 }
 
 /** Offers another path than the URL's, under the same guards as if it had been asked for. */
-export async function offerAt(inquiry: Inquiry, path: string, role: Role) {
-  const target = { ...inquiry.asked, path, wantsSlash: false }
-  inquiry.grounds = undefined
-  const choice = (await choose(inquiry, target, false)) ?? (await chooseKept(inquiry, target))
-  return choice && offer(inquiry, target, choice, role)
+export async function offerAt(context: RequestContext, path: string, role: Role) {
+  const target = { ...context.asked, path, wantsSlash: false }
+  context.forbidReuse()
+  const choice = (await choose(context, target, false)) ?? (await chooseKept(context, target))
+  return choice && offer(context, target, choice, role)
 }
 
 /** Makes an outcome of what was chosen, unless the user's callbacks turn it down. */
 export function offer(
-  inquiry: Inquiry,
+  context: RequestContext,
   target: Target,
   { found, hash }: Choice,
   { standsIn, status }: Role = {},
 ): MaybePromise<Outcome | undefined> {
   if (found.kind !== 'file') return { kind: 'listing', root: found.root, path: found.path, target }
   const { docroot, send, disposition } = target
-  const { hasMissed, mayAppear } = inquiry.adapter.record
-  const hostHeaders = hostHeadersOf(inquiry)
+  const { hasMissed, mayAppear } = context.adapter.record
+  const hostHeaders = hostHeadersOf(context)
   // That label was meant for the bytes of the file that is missing.
   if (hasMissed || (standsIn && isPage(found.path))) hostHeaders?.set.delete('content-encoding')
   const choice: FileChoice = {
@@ -127,50 +130,50 @@ export function offer(
     found,
     docroot,
     send,
-    asked: target.url && inquiry.asked.path,
+    asked: target.url && context.asked.path,
     hash,
     disposition,
     standsIn,
     followsMiss: hasMissed && (mayAppear || hostHeaders?.set.has('cache-control') === true),
     status,
-    vary: inquiry.vary,
+    vary: context.vary,
     hostHeaders,
   }
-  const hasCallbacks = send.onFile !== undefined || inquiry.options.beforeSend
-  return hasCallbacks ? confirm(inquiry, target, choice) : choice
+  const hasCallbacks = send.onFile !== undefined || context.options.beforeSend
+  return hasCallbacks ? confirm(context, target, choice) : choice
 }
 
-function hostHeadersOf(inquiry: Inquiry) {
-  const table = inquiry.hostRules?.headers
+function hostHeadersOf(context: RequestContext) {
+  const table = context.hostRules?.headers
   if (!table) return undefined
-  const url = headersUrlOf(inquiry)
-  inquiry.restsOn(spellingOf, url.path)
+  const url = headersUrlOf(context)
+  context.dependsOn(spellingOf, url.path)
   const origin = () => {
-    inquiry.restsOn(hostOf, hostOf(inquiry))
+    context.dependsOn(hostOf, hostOf(context))
     return url.origin()
   }
   return table.find({ ...url, origin })
 }
 
 /** What `_headers` is matched against. A handler's URL may lie outside the prefix, and then counts whole. */
-function headersUrlOf(inquiry: Inquiry): RuleUrl {
-  const { asked, pagePath, adapter } = inquiry
-  if (asked.url) return inquiry.ruleUrl(pagePath ?? asked.path)
+function headersUrlOf(context: RequestContext): RuleUrl {
+  const { asked, pagePath, adapter } = context
+  if (asked.url) return context.ruleUrl(pagePath ?? asked.path)
   const { path } = splitUrl(adapter.request.url)
   const below = `${path}/`.startsWith(`${adapter.base}/`) ? path.slice(adapter.base.length) : path
-  return inquiry.ruleUrl(decodeLeniently(below))
+  return context.ruleUrl(decodeLeniently(below))
 }
 
-const spellingOf: Question = (inquiry) => headersUrlOf(inquiry).path
+const spellingOf: Question = (context) => headersUrlOf(context).path
 const hostOf: Question = ({ adapter }) => adapter.request.host
 
 /** Gives `onFile` and `beforeSend` their say. They may write the file, so it is found anew. */
-async function confirm(inquiry: Inquiry, target: Target, choice: FileChoice) {
-  const { adapter, options } = inquiry
+async function confirm(context: RequestContext, target: Target, choice: FileChoice) {
+  const { adapter, options } = context
   const { found, standsIn, send, docroot } = choice
   const { onFile } = send
   const { beforeSend } = options
-  inquiry.grounds = undefined
+  context.forbidReuse()
   if (onFile !== undefined) {
     if (typeof onFile !== 'function') throw new TypeError('onFile option must be a function')
     await onFile(found.file, toStats(found.stat))
@@ -185,7 +188,7 @@ async function confirm(inquiry: Inquiry, target: Target, choice: FileChoice) {
   }
   if (found.root === docroot.kept?.root) return choice
   const path = publicPathOf(found)
-  const now = await docroot.finder.find(queryFor(inquiry, target, path))
+  const now = await docroot.finder.find(queryFor(context, target, path))
   if (now?.kind !== 'file') return undefined
   return now.root === found.root && publicPathOf(now) === path ? { ...choice, found: now } : choice
 }

@@ -65,7 +65,7 @@ function mayGetDelta(ordinary: Description, { request, head }: Adapter): boolean
   const name = 'access-control-allow-origin'
   return (
     request.headers.range === undefined &&
-    mayUseDictionary(request.headers, textOf(ordinary.named[name] ?? head.preset[name])) &&
+    mayUseDictionary(request.headers, textOf(ordinary.named[name] ?? head.appHeaders[name])) &&
     // A client that still holds the ordinary answer is best served by a 304 for that.
     decide(ordinary, request).status === 200
   )
@@ -74,7 +74,7 @@ function mayGetDelta(ordinary: Description, { request, head }: Adapter): boolean
 /** The file as the browser has it once it has decoded the answer. */
 async function plainAssetOf({ file, body, representation }: Description) {
   const { found, asset, docroot } = file
-  if (found.sidecar?.original) return detach(await docroot.store.get(found.sidecar.original))
+  if (found.sidecar?.original) return detach(await docroot.loader.get(found.sidecar.original))
   const isStoredEncoded = representation.encoding !== undefined && body === asset.body
   return isStoredEncoded ? undefined : asset
 }

@@ -103,12 +103,12 @@ export async function describe(
     if (Object.hasOwn(labels, name)) labels[name as keyof typeof labels] = textOf(named[name])
     if (!isFraming(name, request.headers)) continue
     const isHarmless = name.startsWith('content-') || (isChunked && named[name] === 'chunked')
-    if (hasCallbacks && !isHarmless) headers[name] = head.preset[name]
+    if (hasCallbacks && !isHarmless) headers[name] = head.appHeaders[name]
     delete named[name]
   }
   if (labels.date) headers.date = labels.date
   if (labels['content-disposition']) headers['content-disposition'] = labels['content-disposition']
-  const ranges = adapter.keepsPresetHeaders && head.preset['accept-ranges']
+  const ranges = adapter.appHeadersWin && head.appHeaders['accept-ranges']
   if ('accept-ranges' in named) headers['accept-ranges'] = named['accept-ranges']
   else if (ranges) headers['accept-ranges'] = ranges
 

@@ -9,14 +9,19 @@ import { splitUrl } from '../http/url.js'
 import { type Found, publicPathOf } from '../lookup/found.js'
 import type { Root } from '../sources/root.js'
 import { andThen, type MaybePromise } from '../support/promises.js'
-import type { Inquiry, Question, Target } from './inquiry.js'
+import type { Question, RequestContext, Target } from './context.js'
 
 const NONE: never[] = []
 /** As many redirects as a browser follows. */
 const MAX_STEPS = 20
 
 /** The URL paths beside `asked` that are a file's own. What guards one of them guards them all. */
-function otherPathsOf({ options }: Inquiry, { url, search }: Target, asked: string, found: Found) {
+function otherPathsOf(
+  { options }: RequestContext,
+  { url, search }: Target,
+  asked: string,
+  found: Found,
+) {
   const file = publicPathOf(found)
   const style = url && found.kind === 'file' && options.cleanUrls
   const clean = style ? ownPathsOf(file, search.index, style) : NONE
@@ -27,52 +32,57 @@ function otherPathsOf({ options }: Inquiry, { url, search }: Target, asked: stri
 }
 
 /** For what a path led to, once `isAllowed` has passed that path in the first root. */
-export async function mayHave(inquiry: Inquiry, target: Target, path: string, found: Found) {
+export async function mayHave(context: RequestContext, target: Target, path: string, found: Found) {
   const { roots } = target.search
   // With `wildcard: false` no listing has a route, though a page may have its path.
   if (found.kind === 'listing' && target.url?.isRouted === false) return false
-  const others = otherPathsOf(inquiry, target, path, found)
-  if (!others.every((other) => isRoutedHere(inquiry, target, other))) return false
-  if (!inquiry.options.allowedPath) return true
+  const others = otherPathsOf(context, target, path, found)
+  if (!others.every((other) => isRoutedHere(context, target, other))) return false
+  if (!context.options.allowedPath) return true
   for (const root of roots.slice(1, roots.indexOf(found.root) + 1)) {
-    if (!(await isAllowed(inquiry, target, path, root))) return false
+    if (!(await isAllowed(context, target, path, root))) return false
   }
   for (const other of others)
-    if (!(await isAllowed(inquiry, target, other, found.root))) return false
+    if (!(await isAllowed(context, target, other, found.root))) return false
   return true
 }
 
 /** A forced rule at another URL of the page, which the request is to follow instead. */
-export function guardingRule(inquiry: Inquiry, found: Found): Match | undefined {
-  const { target } = inquiry
-  if (!hasRules(inquiry) || found.kind !== 'file') return undefined
-  const own = otherPathsOf(inquiry, target, target.path, found)
+export function guardingRule(context: RequestContext, found: Found): Match | undefined {
+  const { target } = context
+  if (!hasRules(context) || found.kind !== 'file') return undefined
+  const own = otherPathsOf(context, target, target.path, found)
   const file = publicPathOf(found)
   // A short URL that merely happens to give the page can hide it, but does not move it.
   const short = shortPathOf(file, target)
   for (const path of short ? [...own, short] : own) {
-    const rule = path === target.path ? undefined : ruleFor(inquiry, path)
+    const rule = path === target.path ? undefined : ruleFor(context, path)
     if (!rule?.force) continue
     if (rule.kind === 'proxy' || rule.status >= 400) return rule
     if (short?.endsWith('/') && path.length > short.length && !spellsName(rule, file)) continue
-    if (own.includes(path) && !leadsTo(inquiry, rule, [target.path, ...own])) return rule
+    if (own.includes(path) && !leadsTo(context, rule, [target.path, ...own])) return rule
   }
   return undefined
 }
 
 /** A rule that only tidies a URL leads back to the page, by its full address or through other rules. */
-function leadsTo(inquiry: Inquiry, rule: Match, paths: string[], steps = MAX_STEPS): boolean {
+function leadsTo(
+  context: RequestContext,
+  rule: Match,
+  paths: string[],
+  steps = MAX_STEPS,
+): boolean {
   if (rule.kind === 'proxy') return false
   const to = rule.kind === 'redirect' ? decodeLeniently(splitUrl(rule.location).path) : rule.path
   const stem = pageStemOf(to)
-  const isBack = (each: string) => stem === each || stem === inquiry.adapter.base + each
+  const isBack = (each: string) => stem === each || stem === context.adapter.base + each
   if (paths.map(pageStemOf).some(isBack)) return true
   if (rule.kind !== 'redirect' || !rule.isLocal || steps === 0) return false
-  inquiry.grounds = undefined
-  const next = firstRule(inquiry, to)
+  context.forbidReuse()
+  const next = firstRule(context, to)
   // One that is not forced gives way to a file, but nobody writes it for a path that has one.
   const isNext = next?.kind === 'redirect' && (next.force || next.pattern.names.length === 0)
-  return isNext && leadsTo(inquiry, next, paths, steps - 1)
+  return isNext && leadsTo(context, next, paths, steps - 1)
 }
 
 /** The path that gives a page by `index` or `extensions`. */
@@ -88,44 +98,44 @@ function spellsName({ pattern }: Match, file: string): boolean {
   return pattern.tokens.some((token) => token.kind === 'text' && token.text.includes(name))
 }
 
-export function isRoutedHere(inquiry: Inquiry, { url }: Target, path: string): boolean {
-  return !url || inquiry.restsOn(routeQuestion(path), url.isRoutedHere(path))
+export function isRoutedHere(context: RequestContext, { url }: Target, path: string): boolean {
+  return !url || context.dependsOn(routeQuestion(path), url.isRoutedHere(path))
 }
 
-export function isAllowed(inquiry: Inquiry, target: Target, path: string, root: Root) {
-  if (!inquiry.options.allowedPath) return true
-  const [next] = inquiry.verdicts ?? NONE
-  const earlier = next?.path === path && next.root === root && inquiry.verdicts?.shift()
-  const verdict = earlier ? earlier.verdict : askAllowedPath(inquiry, target, path, root)
-  return andThen(verdict, (said) => inquiry.restsOn(pathQuestion(path, root), said))
+export function isAllowed(context: RequestContext, target: Target, path: string, root: Root) {
+  if (!context.options.allowedPath) return true
+  const [next] = context.verdicts ?? NONE
+  const earlier = next?.path === path && next.root === root && context.verdicts?.shift()
+  const verdict = earlier ? earlier.verdict : askAllowedPath(context, target, path, root)
+  return andThen(verdict, (said) => context.dependsOn(pathQuestion(path, root), said))
 }
 
-function askAllowedPath(inquiry: Inquiry, { restyle }: Target, path: string, root: Root) {
-  const { allowedPath } = inquiry.options
-  const [request] = inquiry.adapter.callbackArgs
+function askAllowedPath(context: RequestContext, { restyle }: Target, path: string, root: Root) {
+  const { allowedPath } = context.options
+  const [request] = context.adapter.callbackArgs
   const verdict = allowedPath?.(restyle?.(path) ?? (path || '/'), root.given, request)
   return andThen(verdict, Boolean) as MaybePromise<boolean>
 }
 
 /** The first rule of `redirects`, or else of `_redirects`, that a URL with this path would meet. */
-export function ruleFor(inquiry: Inquiry, path: string): Match | undefined {
-  if (!hasRules(inquiry)) return undefined
-  const rule = firstRule(inquiry, path)
-  inquiry.restsOn(ruleQuestion(path), bearingOf(rule, inquiry))
+export function ruleFor(context: RequestContext, path: string): Match | undefined {
+  if (!hasRules(context)) return undefined
+  const rule = firstRule(context, path)
+  context.dependsOn(ruleQuestion(path), bearingOf(rule, context))
   return rule
 }
 
-function hasRules({ asked, options, hostRules }: Inquiry): boolean {
+function hasRules({ asked, options, hostRules }: RequestContext): boolean {
   return asked.url !== undefined && (options.redirects ?? hostRules?.redirects) !== undefined
 }
 
-function firstRule(inquiry: Inquiry, path: string): Match | undefined {
-  const url = inquiry.ruleUrl(path)
-  return inquiry.options.redirects?.find(url) ?? inquiry.hostRules?.redirects?.find(url)
+function firstRule(context: RequestContext, path: string): Match | undefined {
+  const url = context.ruleUrl(path)
+  return context.options.redirects?.find(url) ?? context.hostRules?.redirects?.find(url)
 }
 
 /** All that the rules can change for a file that is there. */
-function bearingOf(rule: Match | undefined, { vary }: Inquiry) {
+function bearingOf(rule: Match | undefined, { vary }: RequestContext) {
   return rule?.force ? rule.source : vary.length
 }
 
@@ -134,14 +144,14 @@ function routeQuestion(path: string): Question {
 }
 
 function ruleQuestion(path: string): Question {
-  return (inquiry) => bearingOf(firstRule(inquiry, path), inquiry)
+  return (context) => bearingOf(firstRule(context, path), context)
 }
 
 function pathQuestion(path: string, root: Root): Question {
-  return (inquiry) => {
-    const verdict = askAllowedPath(inquiry, inquiry.asked, path, root)
-    inquiry.verdicts ??= []
-    inquiry.verdicts.push({ path, root, verdict })
+  return (context) => {
+    const verdict = askAllowedPath(context, context.asked, path, root)
+    context.verdicts ??= []
+    context.verdicts.push({ path, root, verdict })
     return verdict
   }
 }

@@ -20,7 +20,7 @@ export interface Reply {
 /** Puts a status and headers on a reply, and takes them off again if an error is to go out. */
 export class Head {
   readonly #reply: Reply
-  #preset: Headers | undefined
+  #appHeaders: Headers | undefined
   /** Oldest first. */
   #written: Headers[] = []
   #status: { before: number; ours: number } | undefined
@@ -40,9 +40,9 @@ export class Head {
   }
 
   /** The headers that the app had set when this was first asked. */
-  get preset(): Headers {
-    this.#preset ??= this.current()
-    return this.#preset
+  get appHeaders(): Headers {
+    this.#appHeaders ??= this.current()
+    return this.#appHeaders
   }
 
   get isWritten(): boolean {
@@ -52,7 +52,7 @@ export class Head {
   /** Whether the reply has, or had, a header that says something about a file. */
   get hasLabels(): boolean {
     if (this.isWritten) return true
-    for (const name in this.preset) if (FILE_HEADERS.includes(name)) return true
+    for (const name in this.appHeaders) if (FILE_HEADERS.includes(name)) return true
     return false
   }
 
@@ -66,12 +66,12 @@ export class Head {
   /** It keeps the object, which must not be changed afterwards. */
   write(headers: Headers): void {
     const reply = this.#reply
-    const { preset } = this
+    const { appHeaders } = this
     const written = (name: string) => this.#written.findLast((each) => name in each)?.[name]
     for (const name in headers) {
       const value = headers[name]
       if (value !== undefined) reply.header(name, unshared(value))
-      else if ((written(name) ?? preset[name]) !== undefined) reply.removeHeader(name)
+      else if ((written(name) ?? appHeaders[name]) !== undefined) reply.removeHeader(name)
     }
     this.#written.push(headers)
     // Node encodes a Content-Disposition anew if it comes after the length, which spoils a name like "é".
@@ -107,7 +107,7 @@ export class Head {
   /** Readies the reply for an error: what was written goes, as does all else that labels a file. */
   withdraw(spared: string[] = []): void {
     const reply = this.#reply
-    const { preset } = this
+    const { appHeaders } = this
     const current = this.current()
     const cookies = this.#written.flatMap((headers) => listOf(headers['set-cookie']))
     const { 'set-cookie': _, ...written }: Headers = Object.assign({}, ...this.#written)
@@ -115,11 +115,11 @@ export class Head {
     for (const name in written) {
       const isOurs = textOf(current[name]) === textOf(written[name])
       // Node sends no Date of its own once one has been removed.
-      if (isOurs && !spared.includes(name) && name !== 'date') this.#replace(name, preset[name])
+      if (isOurs && !spared.includes(name) && name !== 'date') this.#replace(name, appHeaders[name])
     }
     if (cookies.length > 0) {
       const isOurs = (cookie: string) =>
-        cookies.includes(cookie) && !listOf(preset['set-cookie']).includes(cookie)
+        cookies.includes(cookie) && !listOf(appHeaders['set-cookie']).includes(cookie)
       const others = listOf(current['set-cookie']).filter((cookie) => !isOurs(cookie))
       this.#replace('set-cookie', others.length > 0 ? others : undefined)
     }
@@ -128,7 +128,7 @@ export class Head {
     this.dropFileHeaders(isSafe ? [...spared, 'cache-control'] : spared, left)
   }
 
-  dropFileHeaders(spared: string[], present = this.preset): void {
+  dropFileHeaders(spared: string[], present = this.appHeaders): void {
     for (const name in present) {
       if (FILE_HEADERS.includes(name) && !spared.includes(name)) this.#reply.removeHeader(name)
     }

@@ -55,12 +55,12 @@ export function withAppLabels(own: Labels, { send, standsIn }: Loaded, adapter: 
   // What the app said of the file that is missing does not hold for its stand-in.
   if (standsIn || !adapter.head.hasLabels) return { ...own }
   const choose = (name: keyof Labels, appMayWin: boolean) => {
-    const said = textOf(adapter.head.preset[name])
+    const said = textOf(adapter.head.appHeaders[name])
     return appMayWin && adapter.saysOfFile(name) ? (said ?? own[name]) : (own[name] ?? said)
   }
   const isUnknown = typeof send.contentType !== 'string' && own['content-type'] === UNKNOWN_TYPE
   return {
-    'content-type': choose('content-type', isUnknown || adapter.keepsPresetHeaders),
+    'content-type': choose('content-type', isUnknown || adapter.appHeadersWin),
     'content-encoding': choose('content-encoding', false),
     'content-disposition': choose('content-disposition', false),
     'last-modified': choose('last-modified', true),
@@ -80,8 +80,8 @@ export function policyFactsOf(
   return {
     options: send.cacheControl,
     stored: (found.sidecar?.original ?? found).stat.cacheControl,
-    app: textOf(adapter.head.preset['cache-control']),
-    appWins: adapter.keepsPresetHeaders,
+    app: textOf(adapter.head.appHeaders['cache-control']),
+    appWins: adapter.appHeadersWin,
     isFingerprinted: file.isFingerprinted && hasDefaultAge && send.cacheControl !== undefined,
     isHashCurrent: file.isHashCurrent,
     isPage: hasDefaultAge && isBuiltPage(publicPathOf(found), settings),

@@ -12,32 +12,32 @@ import type { Page } from '../pages/layout.js'
 import { renderListing } from '../pages/listing.js'
 import type { Root } from '../sources/root.js'
 import type { Adapter, Response } from './adapter.js'
+import type { Listing, RequestContext, Target } from './context.js'
 import type { Describing } from './describe.js'
 import { isAllowed, isRoutedHere } from './guards.js'
-import type { Inquiry, Listing, Target } from './inquiry.js'
 import { sourceOf } from './user-headers.js'
 
 type UrlQuery = Record<string, unknown>
 
 /** The answer that lists a folder. */
-export async function list(parts: Describing, listing: Listing, inquiry: Inquiry) {
-  const { adapter } = inquiry
-  inquiry.grounds = undefined
+export async function list(parts: Describing, listing: Listing, context: RequestContext) {
+  const { adapter } = context
+  context.forbidReuse()
   const { list, prefix } = parts.settings
   const { request } = adapter
   const place = placeOf(
     listing.path,
-    listing.target.url && inquiry.asked.path,
+    listing.target.url && context.asked.path,
     splitUrl(request.url).path,
     prefix,
   )
   const query = request.query as UrlQuery
   if (typeof list !== 'object') {
-    const page = await autoPage(inquiry, listing.target, place, query, asksForHtml(request.headers))
-    return responseFor(page, [...new Set([...inquiry.vary, 'accept'])], parts, adapter)
+    const page = await autoPage(context, listing.target, place, query, asksForHtml(request.headers))
+    return responseFor(page, [...new Set([...context.vary, 'accept'])], parts, adapter)
   }
-  const entries = await read(inquiry, listing.target, listing.root, place, list.extendedFolderInfo)
-  return responseFor(renderListing(entries, list, query.format), inquiry.vary, parts, adapter)
+  const entries = await read(context, listing.target, listing.root, place, list.extendedFolderInfo)
+  return responseFor(renderListing(entries, list, query.format), context.vary, parts, adapter)
 }
 
 function placeOf(path: string, asked: string | undefined, urlPath: string, prefix: string): Place {
@@ -76,7 +76,7 @@ async function responseFor(
       'content-encoding': isHead ? encoding : undefined,
       'content-length': encoding || hasTrailer ? undefined : String(size),
       vary: withVary(
-        mergeVary(userVary, head.preset.vary),
+        mergeVary(userVary, head.appHeaders.vary),
         varies ? [...vary, 'accept-encoding'] : vary,
       ),
     },
@@ -89,7 +89,7 @@ async function responseFor(
 }
 
 function read(
-  inquiry: Inquiry,
+  context: RequestContext,
   target: Target,
   root: Root,
   { folder, base }: Place,
@@ -98,7 +98,7 @@ function read(
   const { docroot, search } = target
   const isVisible = async ({ path, stat }: Entry) => {
     const url = stat.kind === 'folder' ? `${path}/` : path
-    return isRoutedHere(inquiry, target, url) && isAllowed(inquiry, target, url, root)
+    return isRoutedHere(context, target, url) && isAllowed(context, target, url, root)
   }
   const tree = docroot.tree(root, search.dotfiles === 'allow')
   return readListing(tree, { folder, base, extended, isVisible })
@@ -106,7 +106,7 @@ function read(
 
 /** One listing of all roots. As in a request, the first root that has a name wins. */
 async function autoPage(
-  inquiry: Inquiry,
+  context: RequestContext,
   target: Target,
   place: Place,
   query: UrlQuery,
@@ -116,8 +116,8 @@ async function autoPage(
   for (const root of target.search.roots) {
     const folder = await target.docroot.tree(root).stat(place.folder.slice(0, -1))
     if (folder?.kind !== 'folder') continue
-    if (!(await isAllowed(inquiry, target, place.folder, root))) continue
-    const { dirs, files } = await read(inquiry, target, root, place, false)
+    if (!(await isAllowed(context, target, place.folder, root))) continue
+    const { dirs, files } = await read(context, target, root, place, false)
     for (const entry of dirs.concat(files)) {
       if (!byName.has(entry.name)) byName.set(entry.name, entry)
     }

@@ -8,7 +8,7 @@ import type { Site } from '../site/site.js'
 import { close } from '../sources/read.js'
 import { isThenable, type MaybePromise } from '../support/promises.js'
 import type { Adapter } from './adapter.js'
-import type { FileChoice, Inquiry } from './inquiry.js'
+import type { FileChoice, RequestContext } from './context.js'
 
 /** One version of a chosen file. Its `found` is another if only that has the bytes asked for. */
 export interface Loaded extends FileChoice {
@@ -30,9 +30,9 @@ type Version = { found: FoundFile; asset: Asset }
 export async function load(
   site: Pick<Site, 'digests' | 'newBudget'>,
   choice: FileChoice,
-  inquiry: Inquiry,
+  context: RequestContext,
 ): Promise<Loaded | undefined> {
-  const { adapter } = inquiry
+  const { adapter } = context
   const { docroot, hash } = choice
   const budget = site.newBudget()
   const original = choice.found.sidecar?.original ?? choice.found
@@ -48,7 +48,7 @@ export async function load(
     const { isPerRequest } = product.recipe
     asset = isPerRequest ? await docroot.pipeline?.render(claimed, product, demand) : product
   } else if (product || !claimed) {
-    const stored = docroot.store.get(found, adapter)
+    const stored = docroot.loader.get(found, adapter)
     asset = isThenable(stored) ? await stored : stored
   }
 
@@ -71,12 +71,12 @@ export async function load(
   if (old) file.isHashCurrent = true
   if (docroot.fingerprints && !hash) {
     const question = isFingerprinted.bind(undefined, file)
-    file.isFingerprinted = inquiry.restsOn(question, await question(inquiry))
+    file.isFingerprinted = context.dependsOn(question, await question(context))
   }
   return file
 }
 
-function isFingerprinted(file: Loaded, { adapter }: Inquiry): MaybePromise<boolean> {
+function isFingerprinted(file: Loaded, { adapter }: RequestContext): MaybePromise<boolean> {
   const path = publicPathOf(file.found)
   // The URL is what a browser keeps, so the hash has to be in that.
   const isInUrl =
@@ -99,13 +99,13 @@ async function hasHash({ digests }: Pick<Site, 'digests'>, version: Version, has
 
 /** What another release has under the name that was asked for. Access to that is already granted. */
 async function keptVersion({ docroot, found, hash }: FileChoice): Promise<Version | undefined> {
-  const { kept, store, fingerprints } = docroot
+  const { kept, loader, fingerprints } = docroot
   if (!kept || !docroot.owns(found)) return undefined
   const path = publicPathOf(found)
   const old = hash
     ? await kept.find(withHashOf(path, hash), path)
     : fingerprints?.mayHaveHad(path) && (await kept.find(path))
-  const asset = old && (await store.get(old))
+  const asset = old && (await loader.get(old))
   return old && asset ? { found: old, asset } : undefined
 }
 

@@ -5,8 +5,8 @@ import type { Site } from '../site/site.js'
 import { isSameVersion } from '../sources/version.js'
 import { andThen, isThenable, type MaybePromise } from '../support/promises.js'
 import type { Codings } from './coding.js'
+import type { RequestContext } from './context.js'
 import type { Description } from './describe.js'
-import type { Inquiry } from './inquiry.js'
 
 const MAX_ENTRIES = 10_000
 
@@ -17,7 +17,7 @@ interface Entry {
   kind: number
   encoding: Encoding | undefined
   description: Description
-  grounds: NonNullable<Inquiry['grounds']>
+  dependencies: NonNullable<RequestContext['dependencies']>
   /** The last turn in which the file was checked, and whether it was unchanged. */
   turn: number
   isUnchanged: MaybePromise<boolean>
@@ -40,7 +40,7 @@ export class PreparedAnswers {
   }
 
   /** The cache's slot for the one file that could answer, if the request is of a kind that is kept. */
-  slotFor({ asked, adapter: { record } }: Inquiry): Slot | undefined {
+  slotFor({ asked, adapter: { record } }: RequestContext): Slot | undefined {
     const { url, send, docroot, path, search, disposition } = asked
     if (url ? !url.isCanonical || !url.isRouted : disposition) return undefined
     if (send !== this.#parts.settings.send || record.hasMissed) return undefined
@@ -48,66 +48,73 @@ export class PreparedAnswers {
     return file === undefined ? undefined : this.#parts.cache.slotOf(file)
   }
 
-  find(inquiry: Inquiry, slot: Slot): Entry | undefined {
-    const { path, docroot } = inquiry.asked
-    const kind = kindOf(inquiry)
-    const encoding = this.#encodingFor(inquiry)
+  find(context: RequestContext, slot: Slot): Entry | undefined {
+    const { path, docroot } = context.asked
+    const kind = kindOf(context)
+    const encoding = this.#encodingFor(context)
     const entries = this.#entries.get(docroot)?.get(slot)
     return entries?.find((it) => it.kind === kind && it.encoding === encoding && it.path === path)
   }
 
   /** The entry's description, if all that it rests on still holds for this request. */
-  async confirm(entry: Entry, inquiry: Inquiry, slot: Slot): Promise<Description | undefined> {
+  async confirm(
+    entry: Entry,
+    context: RequestContext,
+    slot: Slot,
+  ): Promise<Description | undefined> {
     const { freshness, tally } = this.#parts
     const { found, asset } = entry.description.file
-    inquiry.adapter.record.resolvesTo(found.root, entry.path)
-    for (const [question, answer] of entry.grounds) {
-      const now = question(inquiry)
+    context.adapter.record.resolvesTo(found.root, entry.path)
+    for (const [question, answer] of entry.dependencies) {
+      const now = question(context)
       if ((isThenable(now) ? await now : now) !== answer) return undefined
     }
-    inquiry.turn = await inquiry.turns.join()
-    if (entry.turn < inquiry.turn) {
+    context.turn = await context.turns.join()
+    if (entry.turn < context.turn) {
       entry.isUnchanged = andThen(
         freshness.stat(found.root, found.path, found.stat),
         (stat) => stat?.kind === 'file' && isSameVersion(stat, found.stat),
       )
-      entry.turn = inquiry.turn
+      entry.turn = context.turn
     }
     const { isUnchanged } = entry
     if (!(isThenable(isUnchanged) ? await isUnchanged : isUnchanged)) return undefined
-    if (!slot.isHeld || !freshness.isCurrent(asset, found.stat) || !isBlank(inquiry))
+    if (!slot.isHeld || !freshness.isCurrent(asset, found.stat) || !isBlank(context))
       return undefined
     tally.hits++
-    inquiry.adapter.record.resolvesTo(found.root, found.path)
+    context.adapter.record.resolvesTo(found.root, found.path)
     return entry.description
   }
 
   /** `slot` is what `slotFor` gave before the plain way began. */
-  remember(inquiry: Inquiry, slot: Slot, description: Description): void {
-    const { grounds, asked } = inquiry
+  remember(context: RequestContext, slot: Slot, description: Description): void {
+    const { dependencies, asked } = context
     const { file, isRepeatable } = description
-    if (!grounds || !isRepeatable || file.vary.length > 0 || 'recipe' in file.asset) return
-    if (file.asset !== slot.asset || !slot.isHeld || !isBlank(inquiry)) return
+    if (!dependencies || !isRepeatable || file.vary.length > 0 || 'recipe' in file.asset) return
+    if (file.asset !== slot.asset || !slot.isHeld || !isBlank(context)) return
     // A full table is begun anew, and the files in demand are soon back in it.
     if (++this.#count > MAX_ENTRIES) [this.#entries, this.#count] = [new WeakMap(), 1]
     const ofRoot = this.#entries.get(asked.docroot) ?? new WeakMap<Slot, Entry[]>()
     this.#entries.set(asked.docroot, ofRoot)
-    const outdated = this.find(inquiry, slot)
+    const outdated = this.find(context, slot)
     const others = ofRoot.get(slot)?.filter((entry) => entry !== outdated) ?? []
-    const key = { path: asked.path, kind: kindOf(inquiry), encoding: this.#encodingFor(inquiry) }
-    ofRoot.set(slot, [...others, { ...key, description, grounds, turn: 0, isUnchanged: false }])
+    const key = { path: asked.path, kind: kindOf(context), encoding: this.#encodingFor(context) }
+    ofRoot.set(slot, [
+      ...others,
+      { ...key, description, dependencies, turn: 0, isUnchanged: false },
+    ])
   }
 
-  #encodingFor({ adapter, asked }: Inquiry): Encoding | undefined {
+  #encodingFor({ adapter, asked }: RequestContext): Encoding | undefined {
     return this.#parts.codings.wantedBy(adapter.request.headers, asked.send.acceptRanges)
   }
 }
 
 /** Whether the app has said nothing on the reply that `describe` would take up. */
-function isBlank({ adapter: { head } }: Inquiry): boolean {
+function isBlank({ adapter: { head } }: RequestContext): boolean {
   return head.status === 200 && !head.hasLabels
 }
 
-function kindOf({ asked, adapter: { request, encoders } }: Inquiry): number {
+function kindOf({ asked, adapter: { request, encoders } }: RequestContext): number {
   return (asked.url ? 1 : 0) + (encoders.app ? 2 : 0) + (request.headers[':method'] ? 4 : 0)
 }

@@ -7,48 +7,48 @@ import { codeOf } from '../support/system-errors.js'
 import { ANSWERED } from './adapter.js'
 import { toFolderUrl, toPageUrl } from './canonical.js'
 import { choose, chooseKept, find, offer, offerAt } from './choose.js'
+import type { Outcome, RequestContext } from './context.js'
 import { looksFingerprinted, wantsShell } from './fallbacks.js'
 import { guardingRule, ruleFor } from './guards.js'
-import type { Inquiry, Outcome } from './inquiry.js'
 
 /** Nothing means that neither a file nor a rule answers, which leaves the fallbacks. */
-export async function resolve(inquiry: Inquiry): Promise<Outcome | undefined> {
-  const { asked, options } = inquiry
+export async function resolve(context: RequestContext): Promise<Outcome | undefined> {
+  const { asked, options } = context
   const error = refusalOf(asked.path)
-  const mayBeFile = !asked.url || !isNoFileName(inquiry, asked.url.isCanonical, error)
+  const mayBeFile = !asked.url || !isNoFileName(context, asked.url.isCanonical, error)
   if (error && mayBeFile) return { kind: 'refusal', error }
 
-  if (asked.docroot.hostFiles) inquiry.restsOn(readHostRules, await readHostRules(inquiry))
-  const ended = asked.url && mayBeFile && options.rewrite && (await rewrite(inquiry))
+  if (asked.docroot.hostFiles) context.dependsOn(readHostRules, await readHostRules(context))
+  const ended = asked.url && mayBeFile && options.rewrite && (await rewrite(context))
   if (ended) return ended
-  const { target } = inquiry
-  const rule = ruleFor(inquiry, target.path)
-  if (!mayBeFile || rule?.force) return rule && follow(inquiry, rule, mayBeFile)
+  const { target } = context
+  const rule = ruleFor(context, target.path)
+  if (!mayBeFile || rule?.force) return rule && follow(context, rule, mayBeFile)
 
   let choice =
-    (await choose(inquiry, target, target === asked && target.url?.isRouted !== false)) ??
-    (target.docroot.kept && (await chooseKept(inquiry, target)))
+    (await choose(context, target, target === asked && target.url?.isRouted !== false)) ??
+    (target.docroot.kept && (await chooseKept(context, target)))
   if (choice?.found.kind === 'unslashed') {
-    const moved = await toFolderUrl(inquiry, rule)
+    const moved = await toFolderUrl(context, rule)
     if (typeof moved === 'object') return moved
-    choice = moved && (await choose(inquiry, { ...target, path: `${target.path}/` }, false))
+    choice = moved && (await choose(context, { ...target, path: `${target.path}/` }, false))
   }
-  const guard = choice && guardingRule(inquiry, choice.found)
+  const guard = choice && guardingRule(context, choice.found)
   if (guard) {
-    const outcome = await follow(inquiry, guard, true)
+    const outcome = await follow(context, guard, true)
     // The rule reaches this URL only for as long as the page is where it is.
     return outcome?.kind === 'redirect' ? { ...outcome, isDerived: true } : outcome
   }
   const mayMove = options.cleanUrls && target.url && target === asked && !choice?.hash
   const outcome =
     choice &&
-    ((mayMove && (await toPageUrl(inquiry, choice.found))) || offer(inquiry, target, choice))
-  return rule ? ((await outcome) ?? follow(inquiry, rule, true)) : outcome
+    ((mayMove && (await toPageUrl(context, choice.found))) || offer(context, target, choice))
+  return rule ? ((await outcome) ?? follow(context, rule, true)) : outcome
 }
 
-function readHostRules(inquiry: Inquiry) {
-  return andThen(inquiry.asked.docroot.hostFiles?.rules(), (rules) => {
-    inquiry.hostRules = rules
+function readHostRules(context: RequestContext) {
+  return andThen(context.asked.docroot.hostFiles?.rules(), (rules) => {
+    context.hostRules = rules
     return rules
   })
 }
@@ -57,21 +57,25 @@ function readHostRules(inquiry: Inquiry) {
  * Whether a URL is spelled as no file's may be, yet could be a route of the app's. It is then a
  * miss, and no file is looked up by it. `error` is what its path would otherwise be refused with.
  */
-function isNoFileName(inquiry: Inquiry, isCanonical: boolean, error: Error | undefined): boolean {
-  const { path } = inquiry.asked
-  if (path.includes('\\')) inquiry.grounds = undefined
-  if (!error) return !isCanonical || (path.includes('\\') && wantsShell(inquiry))
+function isNoFileName(
+  context: RequestContext,
+  isCanonical: boolean,
+  error: Error | undefined,
+): boolean {
+  const { path } = context.asked
+  if (path.includes('\\')) context.forbidReuse()
+  if (!error) return !isCanonical || (path.includes('\\') && wantsShell(context))
   if (codeOf(error) !== 'FST_STATIC_FORBIDDEN_PATH') return false
   const climbs = hasDotSegment(path)
-  return isCanonical ? !climbs && wantsShell(inquiry) : !climbs || wantsShell(inquiry)
+  return isCanonical ? !climbs && wantsShell(context) : !climbs || wantsShell(context)
 }
 
 /** Lets the user's `rewrite` change the target. Gives an outcome only if the request ends here. */
-async function rewrite(inquiry: Inquiry): Promise<Outcome | undefined> {
-  const { asked, adapter } = inquiry
-  const { rewrite: callback } = inquiry.options
+async function rewrite(context: RequestContext): Promise<Outcome | undefined> {
+  const { asked, adapter } = context
+  const { rewrite: callback } = context.options
   const pathname = asked.path || '/'
-  inquiry.grounds = undefined
+  context.forbidReuse()
   const result = (await adapter.ask((...args) => callback?.(pathname, ...args))) ?? pathname
   if (result === ANSWERED) return { kind: 'answered' }
   if (result === pathname) return undefined
@@ -82,20 +86,20 @@ async function rewrite(inquiry: Inquiry): Promise<Outcome | undefined> {
   const error = refusalOf(path)
   if (error) return { kind: 'refusal', error }
   // Adding a slash to the URL says nothing about a folder that the URL does not name.
-  if (path !== asked.path) inquiry.target = { ...asked, path, wantsSlash: false }
+  if (path !== asked.path) context.target = { ...asked, path, wantsSlash: false }
   return undefined
 }
 
 /** `mayBeFile` is false for a URL that is spelled as no file's may be. */
 async function follow(
-  inquiry: Inquiry,
+  context: RequestContext,
   rule: Match,
   mayBeFile: boolean,
 ): Promise<Outcome | undefined> {
-  const { adapter, target } = inquiry
+  const { adapter, target } = context
   adapter.record.rule = rule
   if (rule.kind === 'proxy') {
-    inquiry.isOfBackEnd = true
+    context.isOfBackEnd = true
     return undefined
   }
   if (rule.kind === 'redirect') {
@@ -107,12 +111,12 @@ async function follow(
   // What such a URL holds must not become part of a file's name.
   if (!isCatchAll && !mayBeFile) return undefined
   // A page in the place of a missing script would be run as one, and might be kept as one.
-  if (isCatchAll && status === 200 && looksFingerprinted(inquiry)) {
-    const isThere = force && mayBeFile && (await find(inquiry, target, target.path))
+  if (isCatchAll && status === 200 && looksFingerprinted(context)) {
+    const isThere = force && mayBeFile && (await find(context, target, target.path))
     if (!isThere) return undefined
   }
   const error = refusalOf(path)
   if (error) return { kind: 'refusal', error }
   const standsIn = isCatchAll || status !== 200 ? 'rule' : undefined
-  return offerAt(inquiry, path, { standsIn, status: status === 200 ? undefined : status })
+  return offerAt(context, path, { standsIn, status: status === 200 ? undefined : status })
 }

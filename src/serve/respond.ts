@@ -5,8 +5,8 @@ import { mergeVary, withVary } from '../http/vary.js'
 import { errorPageFor } from '../pages/error-page.js'
 import { errors } from '../support/errors.js'
 import type { Adapter } from './adapter.js'
+import type { Miss, Redirect, RequestContext } from './context.js'
 import type { Description } from './describe.js'
-import type { Inquiry, Miss, Redirect } from './inquiry.js'
 
 // Where an answer has none of these, one that is on the reply already would be untrue.
 const DECIDED_HEADERS = FILE_HEADERS.filter((name) => name !== 'accept-ranges')
@@ -37,7 +37,7 @@ export function sendFile(description: Description, adapter: Adapter): number {
   }
   if (head.hasLabels) for (const name of DECIDED_HEADERS) headers[name] ??= undefined
   Object.assign(headers, description.headers)
-  const vary = withVary(mergeVary(description.named.vary, head.preset.vary), description.vary)
+  const vary = withVary(mergeVary(description.named.vary, head.appHeaders.vary), description.vary)
   if (vary) headers.vary = vary
 
   adapter.record.sent = description.file.found
@@ -45,7 +45,7 @@ export function sendFile(description: Description, adapter: Adapter): number {
   adapter.write({
     status,
     headers,
-    lateHeaders: lateHeadersOf(description, headers, head.preset),
+    lateHeaders: lateHeadersOf(description, headers, head.appHeaders),
     body: hasBody ? sliceOf(description, decision, isHead, adapter) : undefined,
     file: description.file.found.file,
     encodeAs: isHead ? undefined : encodeAs,
@@ -55,7 +55,11 @@ export function sendFile(description: Description, adapter: Adapter): number {
 }
 
 /** What the user has named, and what safety demands, with the values that have been decided. */
-function lateHeadersOf({ named, sources, policy }: Description, decided: Headers, preset: Headers) {
+function lateHeadersOf(
+  { named, sources, policy }: Description,
+  decided: Headers,
+  appHeaders: Headers,
+) {
   if (sources.length === 0 && !policy.barsCdn) return undefined
   const late: Headers = {}
   const last = sources.at(-1)
@@ -66,7 +70,7 @@ function lateHeadersOf({ named, sources, policy }: Description, decided: Headers
     late[name] = isDecided ? decided[name] : named[name]
   }
   if (!policy.barsCdn) return late
-  for (const headers of [preset, named]) {
+  for (const headers of [appHeaders, named]) {
     for (const name in headers) if (isCdnPolicy(name)) late[name] = decided[name] = 'no-store'
   }
   late['cache-control'] = policy.value
@@ -82,23 +86,26 @@ function sliceOf({ body }: Description, { start, end }: Answer, isHead: boolean,
   return stream
 }
 
-export function sendRedirect({ status, location, isDerived }: Redirect, inquiry: Inquiry): void {
-  const { adapter } = inquiry
-  const headers = { location, 'content-length': '0', ...varyOf(inquiry) }
+export function sendRedirect(
+  { status, location, isDerived }: Redirect,
+  context: RequestContext,
+): void {
+  const { adapter } = context
+  const headers = { location, 'content-length': '0', ...varyOf(context) }
   // A browser keeps a 301 for good, and would loop once a deploy has turned it round.
-  if (isDerived) Object.assign(headers, revalidation(adapter.head.preset))
+  if (isDerived) Object.assign(headers, revalidation(adapter.head.appHeaders))
   adapter.head.dropFileHeaders(['cache-control'])
   adapter.write({ status, headers, body: undefined })
 }
 
-export function varyOf({ vary, adapter }: Inquiry): Headers {
-  return vary.length > 0 ? { vary: withVary(adapter.head.preset.vary, vary) } : {}
+export function varyOf({ vary, adapter }: RequestContext): Headers {
+  return vary.length > 0 ? { vary: withVary(adapter.head.appHeaders.vary, vary) } : {}
 }
 
-function revalidation(preset: Headers): Headers {
-  const app = textOf(preset['cache-control'])
+function revalidation(appHeaders: Headers): Headers {
+  const app = textOf(appHeaders['cache-control'])
   const headers: Headers = { 'cache-control': cachePolicy({ app, isStandIn: true }).value }
-  for (const name in preset) if (isCdnPolicy(name)) headers[name] = 'no-store'
+  for (const name in appHeaders) if (isCdnPolicy(name)) headers[name] = 'no-store'
   return headers
 }
 
@@ -106,8 +113,8 @@ export function sendMiss(miss: Miss, errorPages: boolean, adapter: Adapter): Pro
   const { head, request } = adapter
   const mayGetPage = errorPages && !miss.handler
   const vary = mayGetPage ? [...new Set([...miss.vary, 'accept'])] : miss.vary
-  const headers = miss.mayAppear ? revalidation(head.preset) : {}
-  if (vary.length > 0) headers.vary = withVary(head.preset.vary, vary)
+  const headers = miss.mayAppear ? revalidation(head.appHeaders) : {}
+  if (vary.length > 0) headers.vary = withVary(head.appHeaders.vary, vary)
   const page = mayGetPage && errorPageFor(request.headers, 404)
   if (!page) return adapter.passOn(headers, miss.handler)
   head.dropFileHeaders(['cache-control'])

@@ -6,11 +6,11 @@ import { isThenable } from '../support/promises.js'
 import { toError } from '../support/system-errors.js'
 import type { Adapter } from './adapter.js'
 import { Codings } from './coding.js'
+import { RequestContext, type Target } from './context.js'
 import { withDictionaries } from './deltas.js'
 import { type Description, describe } from './describe.js'
 import { resolveEnvScript } from './env-script.js'
 import { fallBack } from './fallbacks.js'
-import { Inquiry, type Target } from './inquiry.js'
 import { list } from './listing.js'
 import { load } from './load.js'
 import { PreparedAnswers } from './prepared.js'
@@ -29,22 +29,22 @@ export function createServe(site: Site): Serve {
   const sharesDeltas = settings.releases?.sharesDeltas === true
 
   /** Resolves, loads and describes a file. What comes to anything else is answered here. */
-  async function plainWay(inquiry: Inquiry): Promise<Description | undefined> {
-    const { adapter } = inquiry
-    const hash = envScript && envHashIn(inquiry.asked.path)
-    const resolving = hash ? resolveEnvScript(inquiry, envScript, hash) : resolve(inquiry)
-    let outcome = (await resolving) ?? (await fallBack(inquiry))
+  async function plainWay(context: RequestContext): Promise<Description | undefined> {
+    const { adapter } = context
+    const hash = envScript && envHashIn(context.asked.path)
+    const resolving = hash ? resolveEnvScript(context, envScript, hash) : resolve(context)
+    let outcome = (await resolving) ?? (await fallBack(context))
     // Every answer waits for its caller to return, who may yet send something else.
-    inquiry.turn ??= await inquiry.turns.join()
+    context.turn ??= await context.turns.join()
     while (outcome.kind === 'file') {
-      const file = await load(site, outcome, inquiry)
+      const file = await load(site, outcome, context)
       if (adapter.isTaken) return
       if (file) return await describe(parts, file, adapter)
-      outcome = await fallBack(inquiry, outcome)
+      outcome = await fallBack(context, outcome)
     }
-    if (outcome.kind === 'listing') adapter.write(await list(parts, outcome, inquiry))
-    else if (outcome.kind === 'redirect') sendRedirect(outcome, inquiry)
-    else if (outcome.kind === 'refusal') adapter.fail(outcome.error, varyOf(inquiry))
+    if (outcome.kind === 'listing') adapter.write(await list(parts, outcome, context))
+    else if (outcome.kind === 'redirect') sendRedirect(outcome, context)
+    else if (outcome.kind === 'refusal') adapter.fail(outcome.error, varyOf(context))
     else if (outcome.kind === 'miss') await sendMiss(outcome, settings.errorPages, adapter)
   }
 
@@ -58,18 +58,18 @@ export function createServe(site: Site): Serve {
   }
 
   return async (targetIn, adapter) => {
-    let inquiry: Inquiry | undefined
+    let context: RequestContext | undefined
     try {
       const docroot = settings.chooseRoot
         ? await docroots.of(adapter.callbackArgs[0])
         : docroots.fixed
-      inquiry = new Inquiry(site, targetIn(docroot), adapter)
-      const slot = prepared.slotFor(inquiry)
-      const entry = slot && prepared.find(inquiry, slot)
-      let description = entry && (await prepared.confirm(entry, inquiry, slot))
+      context = new RequestContext(site, targetIn(docroot), adapter)
+      const slot = prepared.slotFor(context)
+      const entry = slot && prepared.find(context, slot)
+      let description = entry && (await prepared.confirm(entry, context, slot))
       if (!description) {
-        description = await plainWay(inquiry)
-        if (slot && description) prepared.remember(inquiry, slot, description)
+        description = await plainWay(context)
+        if (slot && description) prepared.remember(context, slot, description)
       }
       if (!description || adapter.isTaken) return
       const offered = deltas ? withDictionaries(description, adapter, sharesDeltas) : description
@@ -77,7 +77,7 @@ export function createServe(site: Site): Serve {
     } catch (thrown) {
       // An error, too, waits for the caller to return.
       await endOfTurn()
-      adapter.fail(toError(thrown), inquiry && varyOf(inquiry))
+      adapter.fail(toError(thrown), context && varyOf(context))
     }
   }
 }

@@ -1,7 +1,7 @@
 import type { Asset } from '../cache/asset.js'
 import type { AssetCache } from '../cache/asset-cache.js'
 import { type Digests, MAX_HASHED_SIZE } from '../cache/digests.js'
-import type { Store, Tally } from '../cache/store.js'
+import type { AssetLoader, Tally } from '../cache/loader.js'
 import type { Deltas } from '../encoding/delta/deltas.js'
 import { splitHash, toInertBase } from '../http/hashed-names.js'
 import { Bundles } from '../lookup/bundles.js'
@@ -51,7 +51,7 @@ export interface SharedParts {
   inspector: Inspector
   freshness: Freshness
   sidecars: Sidecars | undefined
-  store: Store
+  loader: AssetLoader
   digests: Digests
   tally: Tally
   productCache: AssetCache
@@ -73,7 +73,7 @@ export interface Identity {
 export class Docroot {
   readonly search: Search
   readonly finder: Finder
-  readonly store: Store
+  readonly loader: AssetLoader
   readonly bundles: Bundles | undefined
   readonly pipeline: Pipeline | undefined
   readonly fingerprints: Fingerprints | undefined
@@ -90,10 +90,10 @@ export class Docroot {
 
   constructor({ search, key, releases }: Identity, options: DocrootOptions, shared: SharedParts) {
     const { list, cleanUrls, mimeTypes, hash, fingerprints: test, hostFiles: dialect } = options
-    const { inspector, freshness, sidecars, store, digests, tally, maker, warn } = shared
+    const { inspector, freshness, sidecars, loader, digests, tally, maker, warn } = shared
     const { roots } = search
     this.search = search
-    this.store = store
+    this.loader = loader
     this.#inspector = inspector
     this.#digests = digests
 
@@ -105,7 +105,7 @@ export class Docroot {
     this.bundles = bundles
     this.finder = finder
     const onHashed = (path: string) => void this.publisher?.addHashed(path)
-    const parts = { key, roots, hash, finder, freshness, store, digests, tally, onHashed }
+    const parts = { key, roots, hash, finder, freshness, loader, digests, tally, onHashed }
     this.pipeline = maker && new Pipeline({ ...parts, maker, cache: shared.productCache })
 
     // Whatever `cache.check` says, an inventory is of what is there now.
@@ -125,7 +125,7 @@ export class Docroot {
       return found && this.assetOf(found, this.#base)
     }
     this.dictionaries =
-      deltas && new Dictionaries({ deltas, kept: this.kept, store, hash, assetAt })
+      deltas && new Dictionaries({ deltas, kept: this.kept, loader, hash, assetAt })
   }
 
   /** Reads what requests would otherwise wait for, and copies the release to its store. */
@@ -143,7 +143,7 @@ export class Docroot {
 
   /** What is served for a file, where no request asks for it. Nothing means that it has gone. */
   async assetOf(found: FoundFile, base: string): Promise<Asset | undefined> {
-    if (!this.pipeline) return this.store.get(found)
+    if (!this.pipeline) return this.loader.get(found)
     return this.pipeline.assetOf(found, { base: toInertBase(base) })
   }
 

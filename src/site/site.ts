@@ -1,7 +1,7 @@
 import { AssetCache } from '../cache/asset-cache.js'
 import { Digests } from '../cache/digests.js'
+import { AssetLoader, type Tally } from '../cache/loader.js'
 import { RedisTier } from '../cache/redis-tier.js'
-import { Store, type Tally } from '../cache/store.js'
 import { WaitBudget } from '../cache/wait-budget.js'
 import { Compressor } from '../encoding/compressor.js'
 import { Deltas } from '../encoding/delta/deltas.js'
@@ -151,7 +151,14 @@ export class Site {
       digests,
       tally,
       warn,
-      store: new Store({ cache, digests, freshness, tally, maxFileSize, labelling: settings }),
+      loader: new AssetLoader({
+        cache,
+        digests,
+        freshness,
+        tally,
+        maxFileSize,
+        labelling: settings,
+      }),
       sidecars: preCompressed ? new Sidecars(inspector, createSidecarCheck()) : undefined,
       deltas: this.deltas,
       productCache: this.#productCache,

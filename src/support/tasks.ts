@@ -16,11 +16,15 @@ export function coalesce(task: () => Promise<void>): () => Promise<void> {
   }
 }
 
-/** Gives a function that runs at most `count` tasks at once, in their order and never at the call. */
-export function lanes(count: number): <Result>(task: () => Promise<Result>) => Promise<Result> {
+/**
+ * Gives a function that runs at most `count` tasks at once, in their order and never at the call.
+ * `maxWaiting` is for tasks that no request stands behind, since nothing else bounds their number.
+ */
+export function lanes(count: number, maxWaiting = Number.POSITIVE_INFINITY) {
   const waiting: (() => void)[] = []
   let free = count
-  return async (task) => {
+  return async <Result>(task: () => Promise<Result>): Promise<Result> => {
+    if (waiting.length >= maxWaiting) throw new Error('too much work is waiting')
     await new Promise<void>((start) => (free-- > 0 ? start() : waiting.push(start)))
     try {
       return await task()
@@ -47,4 +51,9 @@ export async function forEachInLanes<Item>(
   })
   await Promise.allSettled(running)
   await Promise.all(running)
+}
+
+/** A request that waits for a task. A task that has not begun is dropped when all of them have left. */
+export interface Waiter {
+  readonly hasClientLeft: boolean
 }

@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { readOnlyKey } from '../../options/releases.js'
+import { recordOf } from '../../plugin/record.js'
 import { stemOf } from '../../plugin/routing.js'
-import { visitOf } from '../../plugin/visit.js'
 import type { Invocation } from '../arguments.js'
 import { createApp, siteOf } from '../serve/app.js'
 import { isGroup } from '../serve/config.js'
@@ -53,7 +53,7 @@ export async function openProbe(invocation: Invocation, log: Log) {
         answer,
         earlyHeaders,
         request,
-        record: request && visitOf(request),
+        record: request && recordOf(request),
         description: request && descriptionOf(request),
         backend: request && backendOf(request),
       }

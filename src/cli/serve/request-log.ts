@@ -2,7 +2,7 @@ import type { Readable } from 'node:stream'
 import { styleText } from 'node:util'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { splitUrl } from '../../http/url.js'
-import { visitOf } from '../../plugin/visit.js'
+import { recordOf } from '../../plugin/record.js'
 import type { Description } from '../../serve/describe.js'
 import { FileStream } from '../../sources/disk/file-stream.js'
 import { formatSize } from '../format-size.js'
@@ -52,8 +52,8 @@ export function logWhenDone({ json }: Log, request: FastifyRequest, reply: Fasti
 
 /** How the file that a request was answered with was described. */
 export function descriptionOf(request: FastifyRequest): Description | undefined {
-  const visit = visitOf(request)
-  return visit?.sent && (visit.description as Description)
+  const record = recordOf(request)
+  return record?.sent && (record.description as Description)
 }
 
 export function isKept(file: Description['file'] | undefined): boolean {

@@ -4,8 +4,8 @@ import { chooseEncoding } from '../../http/negotiate.js'
 import { within, withinSteps } from '../../support/clock.js'
 import { MB, memoryBudget } from '../../support/memory-limit.js'
 import type { MaybePromise } from '../../support/promises.js'
+import type { Waiter } from '../../support/tasks.js'
 import type { Warn } from '../../support/warnings.js'
-import type { Waiter } from '../queue.js'
 import { type DeltaCodec, type DeltaEncoding, loadDeltaCodec } from './codec.js'
 
 /** Visitors come from a few earlier releases. A client that names more gets ordinary answers. */

@@ -1,9 +1,9 @@
 import { capture } from './capture.js'
+import { fillTarget } from './destination.js'
 import { PatternIndex } from './pattern-index.js'
 import { decode, encodeRawQuery } from './percent.js'
 import type { Redirect, SkippedProxy } from './redirect.js'
 import { type RuleUrl, spelledAsIn } from './rule-url.js'
-import { fillTarget } from './target.js'
 
 export const MAX_REDIRECTS = 50_000
 

@@ -1,5 +1,5 @@
+import { type Destination, toDestination } from './destination.js'
 import { type Dialect, type Pattern, toPattern } from './pattern.js'
-import { type Target, toTarget } from './target.js'
 import { quote } from './url-text.js'
 
 export interface RedirectRule {
@@ -16,7 +16,7 @@ export interface RedirectRule {
 export interface Redirect {
   kind: 'redirect' | 'rewrite'
   pattern: Pattern
-  target: Target
+  target: Destination
   status: number
   force: boolean
   /** Where it was written, as in `redirects[2]` or `_redirects:5`. */
@@ -55,7 +55,7 @@ export function toRedirect(rule: RedirectRule, source: string): Redirect {
     const message = `${what} is not supported in a rule; the command forwards with --proxy ${proxyFlagFor(rule)}`
     throw new ProxyError(message, { kind: 'proxy', pattern, source })
   }
-  return { kind, pattern, target: toTarget(to, pattern.names), status, force, source }
+  return { kind, pattern, target: toDestination(to, pattern.names), status, force, source }
 }
 
 function kindOf(status: number): Redirect['kind'] {

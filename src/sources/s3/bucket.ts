@@ -4,20 +4,20 @@ import type { Bucket } from '../../options/source.js'
 import { pause } from '../../support/clock.js'
 import { errors } from '../../support/errors.js'
 import { type BucketStreams, streamsKey } from '../bucket-streams.js'
+import type { S3Api } from './api.js'
 import { withDeadline } from './deadline.js'
 import { chunksOf, download } from './download.js'
 import { answerOf } from './failures.js'
 import { toStat } from './metadata.js'
-import type { Store } from './store.js'
 
 /** How long one whole object may take to go to the store or come from it. */
 const TRANSFER_LIMIT = 60_000
 /** R2 takes one write a second for each key, which the SDK's own retries may not outlast. */
 const REWRITE_PAUSE = 1100
 
-export function toBucket(store: Store): Bucket {
+export function toBucket(api: S3Api): Bucket {
   function check(key: string): void {
-    if (store.allows(key)) return
+    if (api.allows(key)) return
     throw new errors.FST_DEPOT_BAD_SOURCE('fromS3', `${JSON.stringify(key)} is not a valid key`)
   }
 
@@ -27,21 +27,21 @@ export function toBucket(store: Store): Bucket {
     async open(key, signal) {
       check(key)
       const look = (call: AbortSignal) =>
-        store.head(key, undefined, call).then(toStat, (error) => {
+        api.head(key, undefined, call).then(toStat, (error) => {
           if (answerOf(error).status !== 404) throw error
         })
-      const stat = await store.run(look, { signal })
+      const stat = await api.run(look, { signal })
       if (!stat) return undefined
       const read = (start: number, end: number, call: AbortSignal) =>
         addAbortSignal(
           call,
-          download(store, store.longCalls, { key, stat, start, end }, () => {}),
+          download(api, api.longCalls, { key, stat, start, end }, () => {}),
         )
       return { size: stat.size, read }
     },
     async *scan(prefix, signal) {
-      for await (const { objects } of store.pages(prefix, undefined, signal)) {
-        yield objects.filter(({ key }) => store.allows(key))
+      for await (const { objects } of api.pages(prefix, undefined, signal)) {
+        yield objects.filter(({ key }) => api.allows(key))
       }
     },
   }
@@ -51,35 +51,35 @@ export function toBucket(store: Store): Bucket {
       check(key)
       const read = async (call: AbortSignal) => {
         try {
-          const answer = await withDeadline(() => store.get(key, {}, call))
+          const answer = await withDeadline(() => api.get(key, {}, call))
           return await buffer(chunksOf(answer))
         } catch (error) {
           if (answerOf(error).name === 'NoSuchKey') return undefined
           throw error
         }
       }
-      return store.run(read, { limit: TRANSFER_LIMIT, signal })
+      return api.run(read, { limit: TRANSFER_LIMIT, signal })
     },
     async put(key, bytes, signal) {
       check(key)
-      const options = { lane: store.longCalls, limit: TRANSFER_LIMIT, signal }
+      const options = { lane: api.longCalls, limit: TRANSFER_LIMIT, signal }
       const write = (call: AbortSignal) =>
-        store.put(key, bytes, call).catch(async (error) => {
+        api.put(key, bytes, call).catch(async (error) => {
           if (answerOf(error).status !== 429) throw error
           await pause(REWRITE_PAUSE)
           return store.put(key, bytes, call)
         })
-      await store.run(write, options)
+      await api.run(write, options)
     },
     async delete(key, signal) {
       check(key)
-      await store.run((call) => store.delete(key, call), { signal })
+      await api.run((call) => api.delete(key, call), { signal })
     },
     async list(prefix, signal) {
       // A prefix is valid if some key can begin with it.
       check(`${prefix}_`)
-      const { objects } = await store.list(prefix, undefined, signal)
-      return objects.filter(({ key }) => store.allows(key))
+      const { objects } = await api.list(prefix, undefined, signal)
+      return objects.filter(({ key }) => api.allows(key))
     },
   }
   // Not enumerable, so that a copy with methods of the user's own is not bypassed.

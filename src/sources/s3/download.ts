@@ -2,11 +2,11 @@ import { Readable } from 'node:stream'
 import type { GetObjectCommandOutput } from '@aws-sdk/client-s3'
 import type { Stat } from '../../options/source.js'
 import { errors } from '../../support/errors.js'
+import type { S3Api } from './api.js'
 import { withDeadline } from './deadline.js'
 import { answerOf, unavailable, withoutSecrets } from './failures.js'
 import type { Lane } from './lane.js'
 import { etagOf } from './metadata.js'
-import type { Store } from './store.js'
 
 /** The bytes from `start` to just before `end`, of the version of an object that `stat` describes. */
 interface Slice {
@@ -34,7 +34,7 @@ export async function* chunksOf(
 
 /** Makes no call until it is read, and ends the call when it is destroyed. */
 export function download(
-  store: Store,
+  api: S3Api,
   lane: Lane,
   slice: Slice,
   onError: (error: Error) => void,
@@ -45,7 +45,7 @@ export function download(
     for (let position = slice.start; position < slice.end; call = new AbortController()) {
       const start = position
       try {
-        for await (const chunk of request(store, lane, { ...slice, start }, call)) {
+        for await (const chunk of request(api, lane, { ...slice, start }, call)) {
           position += chunk.length
           yield chunk
         }
@@ -81,14 +81,14 @@ export function download(
   return stream
 }
 
-async function* request(store: Store, lane: Lane, slice: Slice, call: AbortController) {
+async function* request(api: S3Api, lane: Lane, slice: Slice, call: AbortController) {
   const { key, stat, start, end } = slice
   const Range = end - start === stat.size ? undefined : `bytes=${start}-${end - 1}`
   let hasPlace = false
   const answer = await withDeadline(async (signal) => {
     await lane.enter(signal)
     hasPlace = true
-    return store.get(key, { IfMatch: etagOf(stat), Range }, signal)
+    return api.get(key, { IfMatch: etagOf(stat), Range }, signal)
   }, call).catch((error) => {
     if (!hasPlace) throw unavailable('too many downloads at once')
     const { status, name } = answerOf(error)

@@ -4,13 +4,13 @@ import { isThenable } from '../../support/promises.js'
 import { withoutRepeats } from '../../support/warnings.js'
 import { FOLDER } from '../version.js'
 import { Answers } from './answers.js'
+import { MAX_LISTED, S3Api } from './api.js'
 import { toBucket } from './bucket.js'
 import { download } from './download.js'
 import { Health } from './health.js'
 import type { Lane } from './lane.js'
 import { Lookup } from './lookup.js'
 import { readOptions, type S3Options } from './options.js'
-import { MAX_LISTED, Store } from './store.js'
 
 export interface S3Source extends Source {
   /** The same objects, to read and write directly. The `releases` option keeps its files there. */
@@ -28,13 +28,13 @@ const MAX_STATS = 50_000
  */
 export function fromS3(options: S3Options): S3Source {
   const { recheck, ...place } = readOptions(options)
-  const store = new Store(place)
+  const api = new S3Api(place)
 
   const url = `s3://${place.bucket}/${place.prefix}`
   let log: (message: string) => void = () => {}
   const warn = (message: string) => log(`${url} ${message}`)
   const health = new Health(warn)
-  const lookup = new Lookup(store, withoutRepeats(warn))
+  const lookup = new Lookup(api, withoutRepeats(warn))
 
   const stats = new Answers<Stat | undefined>({
     ask: (path, last) => lookup.find(path.slice(1), last),
@@ -53,24 +53,24 @@ export function fromS3(options: S3Options): S3Source {
   /** Bounded by the store's lane, which refuses a call when too many are waiting. */
   const reading = new Map<string, Promise<Buffer>>()
 
-  const isKey = (path: string) => path.startsWith('/') && store.allows(path.slice(1))
+  const isKey = (path: string) => path.startsWith('/') && api.allows(path.slice(1))
   const statAll = (folder: string) =>
     folder === '/' || isKey(folder) ? listings.get(folder) : new Map<string, Stat>()
 
   function open(path: string, stat: Stat): OpenFile {
     const read = (lane: Lane, start: number, end: number) =>
-      download(store, lane, { key: path.slice(1), stat, start, end }, (error) => {
+      download(api, lane, { key: path.slice(1), stat, start, end }, (error) => {
         if (!(error instanceof errors.FST_DEPOT_FILE_CHANGED)) health.report(error)
         else stats.dropIf(path, (known) => known?.version === stat.version)
       })
     return {
       stat,
-      stream: (start, end) => read(store.longCalls, start, end),
+      stream: (start, end) => read(api.longCalls, start, end),
       bytes() {
         const id = `${path}\0${stat.version}`
         const bytes =
           reading.get(id) ??
-          read(store.shortCalls, 0, stat.size)
+          read(api.shortCalls, 0, stat.size)
             .toArray()
             .then((chunks) => Buffer.concat(chunks))
             .finally(() => reading.delete(id))
@@ -83,7 +83,7 @@ export function fromS3(options: S3Options): S3Source {
   return {
     name: 's3',
     url,
-    bucket: toBucket(store),
+    bucket: toBucket(api),
     stat(path) {
       if (path === '/') return FOLDER
       return isKey(path) ? stats.get(path) : undefined

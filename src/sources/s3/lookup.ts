@@ -2,9 +2,9 @@ import { posix } from 'node:path'
 import type { Stat } from '../../options/source.js'
 import { now } from '../../support/clock.js'
 import { FOLDER, isSameVersion } from '../version.js'
+import type { S3Api } from './api.js'
 import { answerOf, isDenial } from './failures.js'
 import { etagOf, toStat } from './metadata.js'
-import type { Store } from './store.js'
 
 const UNREADABLE: Stat = { kind: 'other', size: 0 }
 /** Enough to get past `docs.html`, `docs-old` and the like, which sort before `docs/`. */
@@ -19,12 +19,12 @@ type Listed = 'object' | 'folder' | 'nothing' | 'denied'
  * A short listing tells those apart. Whichever is likelier to be enough is called first.
  */
 export class Lookup {
-  readonly #store: Store
+  readonly #api: S3Api
   readonly #warnOnce: (message: string) => void
   #deniedUntil = 0
 
-  constructor(store: Store, warnOnce: (message: string) => void) {
-    this.#store = store
+  constructor(api: S3Api, warnOnce: (message: string) => void) {
+    this.#api = api
     this.#warnOnce = warnOnce
   }
 
@@ -32,7 +32,7 @@ export class Lookup {
   find(key: string, last?: { value: Stat | undefined }): Promise<Stat | undefined> {
     const known = last?.value?.kind === 'file' ? last.value : undefined
     const expectsFile = last ? known !== undefined : posix.extname(key) !== ''
-    return this.#store.run(async (signal) => {
+    return this.#api.run(async (signal) => {
       // A file that was there is never given up on the strength of an earlier denial.
       const probe = async (): Promise<Listed> =>
         !known && now() < this.#deniedUntil ? 'denied' : this.#probe(key, signal)
@@ -54,14 +54,14 @@ export class Lookup {
 
   /** What is in a folder, by name. `start` is the folder's key with a slash, or empty for the top. */
   async entriesIn(start: string): Promise<Map<string, Stat>> {
-    const { objects, folders } = await this.#store.list(start, '/').catch((error) => {
+    const { objects, folders } = await this.#api.list(start, '/').catch((error) => {
       if (isDenial(error)) this.#noteDenial()
       throw error
     })
     const entries = new Map<string, Stat>()
     const add = (key: string, stat: Stat) => {
       // This leaves out the folder's marker, an empty object whose key ends with a slash.
-      if (this.#store.allows(key)) entries.set(key.slice(start.length), stat)
+      if (this.#api.allows(key)) entries.set(key.slice(start.length), stat)
     }
     for (const key of folders) add(key.slice(0, -1), FOLDER)
     // As in `find`, an object wins over a folder of the same name.
@@ -75,7 +75,7 @@ export class Lookup {
     signal: AbortSignal,
   ): Promise<Stat | 'absent' | 'refused'> {
     try {
-      const stat = toStat(await this.#store.head(key, etagOf(known), signal))
+      const stat = toStat(await this.#api.head(key, etagOf(known), signal))
       return known && isSameVersion(stat, known) ? known : stat
     } catch (error) {
       const { status, headers } = answerOf(error)
@@ -94,12 +94,12 @@ export class Lookup {
   async #probe(key: string, signal: AbortSignal): Promise<Listed> {
     const folder = `${key}/`
     try {
-      const near = await this.#store.page(key, { Delimiter: '/', MaxKeys: PROBE_KEYS }, signal)
+      const near = await this.#api.page(key, { Delimiter: '/', MaxKeys: PROBE_KEYS }, signal)
       if (near.objects.some((object) => object.key === key)) return 'object'
       if (near.folders.includes(folder)) return 'folder'
       const keys = [...near.folders, ...near.objects.map((object) => object.key)]
       if (!near.next || keys.some((other) => other > folder)) return 'nothing'
-      const inside = await this.#store.page(folder, { MaxKeys: 1 }, signal)
+      const inside = await this.#api.page(folder, { MaxKeys: 1 }, signal)
       return inside.objects.length > 0 ? 'folder' : 'nothing'
     } catch (error) {
       if (!isDenial(error)) throw error

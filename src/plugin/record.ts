@@ -17,7 +17,7 @@ interface Answerer {
 }
 
 /** A request's record, with what the plugin's hooks share. It is kept on the request. */
-export class Visit extends RequestRecord {
+export class FastifyRecord extends RequestRecord {
   current: Answerer | undefined
   /** Fastify runs the onError hooks for a request's first error only. */
   hasFailed = false
@@ -25,22 +25,22 @@ export class Visit extends RequestRecord {
   wantsErrorPages: boolean | undefined
 }
 
-const VISIT = Symbol('fastify-depot.visit')
-type Visited = FastifyRequest & { [VISIT]?: Visit | null }
+const RECORD = Symbol('fastify-depot.record')
+type RecordedRequest = FastifyRequest & { [RECORD]?: FastifyRecord | null }
 
 /** Declares the property up front, so that all requests keep one shape. */
-export function prepareVisits(fastify: FastifyInstance): void {
-  if (!fastify.hasRequestDecorator(VISIT)) fastify.decorateRequest(VISIT, null)
+export function prepareRecords(fastify: FastifyInstance): void {
+  if (!fastify.hasRequestDecorator(RECORD)) fastify.decorateRequest(RECORD, null)
 }
 
-export function visitOf(request: Visited): Visit | undefined {
-  return request[VISIT] ?? undefined
+export function recordOf(request: RecordedRequest): FastifyRecord | undefined {
+  return request[RECORD] ?? undefined
 }
 
-export function ensureVisit({ request }: FastifyReply): Visit {
-  const visited: Visited = request
-  visited[VISIT] ??= new Visit()
-  return visited[VISIT]
+export function ensureRecord({ request }: FastifyReply): FastifyRecord {
+  const recorded: RecordedRequest = request
+  recorded[RECORD] ??= new FastifyRecord()
+  return recorded[RECORD]
 }
 
 /**
@@ -49,17 +49,17 @@ export function ensureVisit({ request }: FastifyReply): Visit {
  * @example app.addHook('onResponse', async (request) => console.log(getFilename(request)))
  */
 export function getFilename(request: Pick<FastifyRequest, 'url'>): string | null {
-  const visit = visitOf(request as FastifyRequest)
-  return visit?.root && visit.path !== undefined ? below(visit.root.name, visit.path) : null
+  const record = recordOf(request as FastifyRequest)
+  return record?.root && record.path !== undefined ? below(record.root.name, record.path) : null
 }
 
 /** The first registration to see a request is the one that reports on its answer. */
-export function takeUp({ site, listeners }: Mount, reply: FastifyReply): Visit {
-  const visit = ensureVisit(reply)
-  if (visit.wantsErrorPages !== undefined) return visit
+export function takeUp({ site, listeners }: Mount, reply: FastifyReply): FastifyRecord {
+  const record = ensureRecord(reply)
+  if (record.wantsErrorPages !== undefined) return record
   const { afterSend, errorPages } = site.settings
-  visit.wantsErrorPages = errorPages
-  if (listeners.size === 0 && !afterSend) return visit
+  record.wantsErrorPages = errorPages
+  if (listeners.size === 0 && !afterSend) return record
 
   const { request } = reply
   // Read now: a closed socket has forgotten them.
@@ -73,16 +73,16 @@ export function takeUp({ site, listeners }: Mount, reply: FastifyReply): Visit {
     }
   }
   whenOver(request.raw, reply.raw, () => {
-    const file = visit.sent && toSentFile(visit.sent)
+    const file = record.sent && toSentFile(record.sent)
     if (afterSend) void callSafely(() => afterSend(request, reply, file))
 
     const status = reply.statusCode
     const message = STATUS_CODES[status] ?? ''
-    const path = visit.path ?? null
+    const path = record.path ?? null
     const event: StatusEvent = { status, message, url, method, headers, address, port, path }
     for (const listener of [...(listeners.get(status) ?? [])]) {
       void callSafely(() => listener(event))
     }
   })
-  return visit
+  return record
 }

@@ -33,7 +33,7 @@ type ListQuery = Pick<Sdk.ListObjectsV2CommandInput, 'Delimiter' | 'MaxKeys' | '
 type GetQuery = Pick<Sdk.GetObjectCommandInput, 'IfMatch' | 'Range'>
 
 /** The calls of the S3 protocol. Every key that goes in or comes out is relative to the prefix. */
-export class Store {
+export class S3Api {
   /** For calls that end as fast as the store can answer. */
   readonly shortCalls = new Lane(SHORT_CALLS)
   /** For calls that may take long, such as a download at the pace of a visitor. */

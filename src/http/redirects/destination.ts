@@ -3,7 +3,7 @@ import { fill, mapText, type Template, toTemplate } from './template.js'
 import { checkUrlText, quote } from './url-text.js'
 
 /** Where a rule leads, percent-encoded. The origin is fixed, so no captured value can change it. */
-export interface Target {
+export interface Destination {
   /** Empty for a path on this site. */
   origin: string
   path: Template
@@ -14,7 +14,7 @@ export interface Target {
 const URL_PARTS = /^(https?:\/\/[^/?#]*)?([^?#]*)([^#]*)(.*)$/is
 const DOT_SEGMENT = /(?:\/|%2f|%5c)(?:\.|%2e){1,2}(?:\/|%2f|%5c|$)/i
 
-export function toTarget(to: string, names: string[]): Target {
+export function toDestination(to: string, names: string[]): Destination {
   checkUrlText(to)
   const [, origin = '', path = '', query = '', fragment = ''] = URL_PARTS.exec(to) ?? []
   if (!origin && !/^\/(?![/\\])/.test(path)) {
@@ -32,7 +32,7 @@ export function toTarget(to: string, names: string[]): Target {
 }
 
 /** Nothing if the values would lead out of the target's folder. */
-export function fillTarget(target: Target, values: string[]) {
+export function fillTarget(target: Destination, values: string[]) {
   const path = fill(target.path, values, encodePath)
   if (DOT_SEGMENT.test(path)) return undefined
   return {

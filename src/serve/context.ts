@@ -44,12 +44,12 @@ export interface Target {
 }
 
 /** Something that an answer rests on, which can be put to a later request. It holds on to none. */
-export type Question = (inquiry: Inquiry) => unknown
+export type Question = (context: RequestContext) => unknown
 
 const NO_HEADERS: readonly string[] = []
 
 /** One request on its way from a target to an outcome. */
-export class Inquiry {
+export class RequestContext {
   readonly options: Site['settings']
   readonly turns: Site['turns']
   readonly adapter: Adapter
@@ -67,7 +67,7 @@ export class Inquiry {
   turn: number | undefined
   hasLooked = false
   /** What the outcome rests on beside its file. Unset if it rests on what cannot be asked again. */
-  grounds: [question: Question, answer: unknown][] | undefined = []
+  dependencies: [question: Question, answer: unknown][] | undefined = []
   /** What `allowedPath` has said for a prepared answer that then failed, so that it is asked only once. */
   verdicts: { path: string; root: Root; verdict: MaybePromise<boolean> }[] | undefined
 
@@ -103,9 +103,14 @@ export class Inquiry {
     }
   }
 
+  /** Keeps this request's answer out of the table of prepared answers. */
+  forbidReuse(): void {
+    this.dependencies = undefined
+  }
+
   /** Gives the answer back. */
-  restsOn<Answer>(question: Question, answer: Answer): Answer {
-    this.grounds?.push([question, answer])
+  dependsOn<Answer>(question: Question, answer: Answer): Answer {
+    this.dependencies?.push([question, answer])
     return answer
   }
 }

@@ -6,7 +6,7 @@ import { close, headOf, isWhole, readOrOpen, reopening } from '../sources/read.j
 import { isSameVersion, isSettled } from '../sources/version.js'
 import { endOfTurn } from '../support/clock.js'
 import type { MaybePromise } from '../support/promises.js'
-import { lanes } from '../support/tasks.js'
+import { lanes, type Waiter } from '../support/tasks.js'
 import { type Asset, createAsset, isSvgz, MAX_ENCODED_FILE } from './asset.js'
 import type { AssetCache } from './asset-cache.js'
 import { type Digests, MAX_HASHED_SIZE } from './digests.js'
@@ -15,8 +15,8 @@ import { type Digests, MAX_HASHED_SIZE } from './digests.js'
 const MAX_LIGHT_READ = 256 * 1024
 const MAX_HEAVY_READS = 2
 
-/** The request that a file is read for. Without one, the file is wanted in any case. */
-type Waiter = { readonly hasClientLeft: boolean } | undefined
+/** Stands in for a request where there is none, as when the cache is warmed. */
+const ALWAYS_WAITING: Waiter = { hasClientLeft: false }
 
 /** What `stats()` counts. */
 export interface Tally {
@@ -37,7 +37,7 @@ interface Parts {
 }
 
 /** Gives the current asset of a file: from the cache where that is certain, else from its source. */
-export class Store {
+export class AssetLoader {
   readonly #parts: Parts
   readonly #loads = new Map<string, { asset: Promise<Asset | undefined>; waiters: Waiter[] }>()
   readonly #inTurn = lanes(MAX_HEAVY_READS)
@@ -47,7 +47,7 @@ export class Store {
   }
 
   /** Nothing means that the file has gone since it was found. It may reject once `waiter` has left. */
-  get(found: FoundFile, waiter?: Waiter): MaybePromise<Asset | undefined> {
+  get(found: FoundFile, waiter = ALWAYS_WAITING): MaybePromise<Asset | undefined> {
     const { cache, freshness, tally, maxFileSize } = this.#parts
     const cached = cache.get(found.file)
     // What the pipeline made of this file for another document root is not the file.
@@ -87,7 +87,7 @@ export class Store {
     const loadIfWanted = async () => {
       // A busy server gets a request after its client has left, and Node takes two turns to tell.
       await endOfTurn().then(endOfTurn)
-      if (waiters.some((each) => !each?.hasClientLeft)) return load()
+      if (waiters.some((each) => !each.hasClientLeft)) return load()
       this.#loads.delete(key)
       throw new Error('Nobody waits for the file any more')
     }
