@@ -67,7 +67,7 @@ export function toBucket(api: S3Api): Bucket {
         api.put(key, bytes, call).catch(async (error) => {
           if (answerOf(error).status !== 429) throw error
           await pause(REWRITE_PAUSE)
-          return store.put(key, bytes, call)
+          return api.put(key, bytes, call)
         })
       await api.run(write, options)
     },
