@@ -70,8 +70,11 @@ const table = {
   cors: { about: 'Let pages of any origin read the files' },
   proxy: { value: 'PATH=URL', about: 'Forward PATH and all below it to URL; repeatable' },
   'proxy-timeout': { value: 'TIME', about: 'How long a back end may take to answer (default: 1m)' },
+  'proxy-keep-host': { about: "Give back ends the client's Host, and not their own" },
   'auth-env': { value: 'NAME', about: 'Ask for the user:password that this variable holds' },
+  'auth-except': { value: 'PATH', about: 'Ask for no password at this --proxy path; repeatable' },
   health: { value: 'PATH', about: 'Answer PATH with 200, and with 503 while stopping' },
+  'stop-delay': { value: 'TIME', about: 'How long to serve on after SIGTERM (default: 0)' },
   'trust-proxy': {
     optionalValue: 'IPS',
     about: 'Believe X-Forwarded headers, from anyone or from these addresses',

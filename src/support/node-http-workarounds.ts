@@ -1,6 +1,11 @@
 // What Node's HTTP servers offer no documented way to do. Each function relies on how Node works
 // inside, and has a test that fails when that changes.
-import { type IncomingMessage, OutgoingMessage, ServerResponse } from 'node:http'
+import {
+  type Server as HttpServer,
+  type IncomingMessage,
+  OutgoingMessage,
+  ServerResponse,
+} from 'node:http'
 import { Server, Socket } from 'node:net'
 import type { Readable } from 'node:stream'
 
@@ -31,9 +36,40 @@ export function stopListening(server: Server): void {
   Server.prototype.close.call(server)
 }
 
-/** An HTTP/2 server reads this property for its HTTP/1 clients too, but does not document it. */
-export function setKeepAliveTimeout(server: Server, keepAliveTimeout: number): void {
-  Object.assign(server, { keepAliveTimeout })
+type Http1Limits = Partial<
+  Pick<HttpServer, 'keepAliveTimeout' | 'headersTimeout' | 'requestTimeout'>
+>
+
+/** An HTTP/2 server reads these properties for its HTTP/1 clients too, but does not document them. */
+export function setHttp1Limits(server: Server, limits: Http1Limits): void {
+  Object.assign(server, limits)
+}
+
+interface Handle {
+  /** Below TLS, the handle of the TCP connection. */
+  _parent?: Handle
+  bytesWritten: number
+  writeQueueSize: number
+}
+
+/**
+ * How many of a socket's bytes the system has taken, and how many wait for it. The public counts
+ * move only when a whole write is done, however large, and leave out what HTTP/2 writes.
+ */
+export function outputOf(socket: Socket): { sent: number; queued: number } {
+  const { _handle: handle } = socket as Socket & { _handle?: Handle | null }
+  const { bytesWritten = 0, writeQueueSize = 0 } = handle?._parent ?? handle ?? {}
+  return { sent: bytesWritten - writeQueueSize, queued: writeQueueSize }
+}
+
+/**
+ * Lets a socket of our own read what its peer sent before hanging up. Node destroys a socket whose
+ * write fails, and with it an answer that has arrived. The failure still shows, as the end of input.
+ */
+export function readOnAfterFailedWrite(socket: Socket): void {
+  const { _write, _writev } = socket
+  socket._write = (chunk, encoding, done) => _write.call(socket, chunk, encoding, () => done())
+  socket._writev = (chunks, done) => _writev?.call(socket, chunks, () => done())
 }
 
 /**

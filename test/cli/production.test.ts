@@ -5,6 +5,7 @@ import { parseArguments } from '../../src/cli/arguments.js'
 import { createApp } from '../../src/cli/serve/app.js'
 import { createLog } from '../../src/cli/serve/log.js'
 import { pluginOptions } from '../../src/cli/serve/plugin-options.js'
+import { appSetUpOf } from '../../src/cli/serve/set-up.js'
 import { serve } from '../support/cli.js'
 import { makeSite } from '../support/site.js'
 
@@ -21,7 +22,8 @@ async function appFor(t, line, { config = '', login = LOGIN } = {}) {
   process.env.DEPOT_TEST_LOGIN = login
   t.after(() => delete process.env.DEPOT_TEST_LOGIN)
   const { flags } = invocation
-  const app = await createApp(await pluginOptions(invocation, () => {}), flags, createLog(flags))
+  const options = await pluginOptions(invocation, () => {})
+  const app = await createApp(options, appSetUpOf(flags, options), createLog(flags))
   t.after(() => app.close())
   return (url, headers, method = 'GET') => app.inject({ url, headers, method })
 }

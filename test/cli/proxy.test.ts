@@ -7,8 +7,8 @@ import https from 'node:https'
 import { join } from 'node:path'
 import { describe, test } from 'node:test'
 import { WebSocket, WebSocketServer } from 'ws'
-import { backendsOf } from '../../src/cli/serve/proxy.js'
-import { assertRefused, makeCertificate, reservePort, serve, startBackend } from '../support/cli.js'
+import { backendsOf } from '../../src/cli/serve/backends.js'
+import { assertRefused, makeCertificate, serve, startBackend } from '../support/cli.js'
 import { makeSite, until } from '../support/site.js'
 
 const HTML = { accept: 'text/html' }
@@ -326,18 +326,6 @@ describe('--proxy', { concurrency: 2 }, () => {
       Object.keys(claims).map((name) => headers[name]),
       ['127.0.0.1', undefined, undefined],
     )
-  })
-
-  test('without its package, the start says how to install it', async (t) => {
-    const cwd = makeSite(t, {
-      'hide.cjs': `const Module = require('node:module')
-        const resolve = Module._resolveFilename
-        Module._resolveFilename = (name, ...rest) =>
-          resolve.call(Module, name.replace('@fastify/http-proxy', '$&-absent'), ...rest)`,
-    })
-    const args = ['--proxy', `/api=http://127.0.0.1:${await reservePort(t)}`]
-    const options = { cwd, env: { NODE_OPTIONS: '--require ./hide.cjs' } }
-    await assertRefused(t, args, /"--proxy" .*npm install @fastify\/http-proxy$/m, options)
   })
 
   test('wrong targets are refused', async (t) => {

@@ -16,7 +16,7 @@ import Fastify from 'fastify'
 import input from '../../src/input/index.js'
 import {
   cancelDestroyOnFinish,
-  setKeepAliveTimeout,
+  setHttp1Limits,
   stopListening,
   takeOverBody,
 } from '../../src/support/node-http-workarounds.js'
@@ -81,7 +81,7 @@ for (const isUsed of [false, true]) {
     execFileSync('openssl', `${make} -keyout k -out c`.split(' '), { cwd, stdio: 'ignore' })
     const [key, cert] = ['k', 'c'].map((name) => readFileSync(join(cwd, name)))
     const server = http2.createSecureServer({ key, cert, allowHTTP1: true }, (_, res) => res.end())
-    if (isUsed) setKeepAliveTimeout(server, 72_000)
+    if (isUsed) setHttp1Limits(server, { keepAliveTimeout: 72_000 })
     await once(server.listen(0, host), 'listening')
     const request = https.get({
       host,

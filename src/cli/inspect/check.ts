@@ -6,7 +6,7 @@ import { resourcesOf } from '../../pipeline/html.js'
 import { shellFaults } from '../../site/shell-check.js'
 import { formatSize } from '../format-size.js'
 import { withoutCredentials } from '../output.js'
-import { backendsOf } from '../serve/proxy.js'
+import { backendsOf } from '../serve/backends.js'
 import { counted, rowsOf, summaryOf, toLines } from '../serve/start-lines.js'
 import type { Probe, Result } from './probe.js'
 

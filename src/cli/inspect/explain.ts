@@ -4,6 +4,7 @@ import { publicPathOf } from '../../lookup/found.js'
 import type { Settings } from '../../options/settings.js'
 import type { Description } from '../../serve/describe.js'
 import type { Loaded } from '../../serve/load.js'
+import { isHealthCheck } from '../serve/health.js'
 import { isKept } from '../serve/request-log.js'
 import { type Row, toLines } from '../serve/start-lines.js'
 import type { Exchange, Probe, Result } from './probe.js'
@@ -33,6 +34,11 @@ export async function explain(probe: Probe, given: string): Promise<Result> {
   const text = isWhole ? given : `http://localhost${given.replace(/^\/?/, '/')}`
   if (!URL.canParse(text)) throw new Error(`--explain needs a path or a URL, got "${given}"`)
   const { protocol, host, pathname, search } = new URL(text)
+  const asked = `GET ${isWhole ? `${protocol}//${host}` : ''}${pathname}${search}`
+  if (isHealthCheck(pathname, probe.health)) {
+    const lines = [`${asked} → the health check of --health: 200, and 503 while stopping`]
+    return { lines, hasFailed: false }
+  }
   const isNavigation = isPage(pathname) || mediaTypeOf(pathname) === UNKNOWN_TYPE
   // HEAD gets the same headers, without reading a large file.
   const exchange = await probe.ask('HEAD', pathname + search, {
@@ -41,13 +47,11 @@ export async function explain(probe: Probe, given: string): Promise<Result> {
     'accept-encoding': 'gzip, deflate, br, zstd',
     ...(protocol === 'https:' && { 'x-forwarded-proto': 'https' }),
   })
-  const asked = `GET ${isWhole ? `${protocol}//${host}` : ''}${pathname}${search}`
   const { backend, answer } = exchange
   if (backend) {
-    const lines = [
-      `${asked} → forwarded by --proxy ${backend.path || '/'}=${backend.origin}${backend.base}`,
-    ]
-    return { lines, hasFailed: false }
+    const flag = `--proxy ${backend.path || '/'}=${backend.origin}${backend.base}`
+    const exception = exchange.isExcepted ? ', with no password (--auth-except)' : ''
+    return { lines: [`${asked} → forwarded by ${flag}${exception}`], hasFailed: false }
   }
   const headers = Object.entries(answer.headers)
     .filter(([name]) => !OF_THE_CONNECTION.includes(name))

@@ -1,5 +1,4 @@
 import type { IncomingMessage } from 'node:http'
-import { isIP } from 'node:net'
 import Fastify, {
   errorCodes,
   type FastifyInstance,
@@ -12,32 +11,29 @@ import { fastifyDepot } from '../../index.js'
 import { mountsOf } from '../../plugin/depot.js'
 import { withErrorPage } from '../../plugin/hooks.js'
 import type { Mount } from '../../plugin/mount.js'
-import { hasParameters, stemOf } from '../../plugin/routing.js'
+import { hasParameters } from '../../plugin/routing.js'
 import type { Site } from '../../site/site.js'
-import type { Flags } from '../arguments.js'
 import { reasonOf } from '../reason.js'
+import { backendOf, isExcepted } from './backends.js'
 import { allowAnyOrigin, answerPreflight } from './cors.js'
 import type { Log } from './log.js'
 import { warnOfPages } from './page-mistakes.js'
-import { keepAnswersPrivate, passwordGuard } from './password.js'
+import { keepAnswersPrivate } from './password.js'
 import type { CommandOptions } from './plugin-options.js'
-import { addProxies, backendOf } from './proxy.js'
+import { addProxies } from './proxy.js'
 import { logWhenDone } from './request-log.js'
-
-const NAMED_RANGES = ['loopback', 'linklocal', 'uniquelocal']
+import type { AppSetUp } from './set-up.js'
 
 export async function createApp(
   { setup, ...options }: CommandOptions,
-  flags: Flags,
+  setUp: AppSetUp,
   log: Log,
 ): Promise<FastifyInstance> {
-  const stem = stemOf(String(options.prefix ?? '/'))
-  const variable = flags['auth-env']?.at(-1)
-  const guard = variable === undefined ? undefined : passwordGuard(variable, options.env || {})
-  const routesAnyUrl = Boolean(guard || flags.proxy)
+  const { flags, stem, backends, password, trustProxy } = setUp
+  const routesAnyUrl = Boolean(password || flags.proxy)
   const app = Fastify({
     loggerInstance: log.problems,
-    trustProxy: trustedProxies(flags),
+    trustProxy,
     // Warming a large root may take longer than Fastify gives a plugin.
     pluginTimeout: 0,
     ...(routesAnyUrl && { rewriteUrl: (raw: IncomingMessage) => routable(raw.url ?? '') }),
@@ -45,8 +41,8 @@ export async function createApp(
     frameworkErrors(error, request: FastifyRequest, reply: FastifyReply) {
       if (!flags.quiet) logWhenDone(log, request, reply)
       if (flags.cors) allowAnyOrigin(reply)
-      if (!guard) reply.send(error)
-      else if (guard(request, reply)) reply.header('cache-control', 'private').send(error)
+      if (!password) reply.send(error)
+      else if (password.admits(request, reply)) reply.header('cache-control', 'private').send(error)
     },
   })
   app.addHook('onRequest', (request, reply, done) => {
@@ -58,7 +54,11 @@ export async function createApp(
     else done()
   })
   // After all onRequest hooks, so that a rate limit from `setup` counts wrong passwords too.
-  if (guard) app.addHook('preParsing', (request, reply, _, done) => guard(request, reply) && done())
+  if (password) {
+    app.addHook('preParsing', (request, reply, _payload, done) => {
+      if (isExcepted(request, backends) || password.admits(request, reply)) done()
+    })
+  }
   if (routesAnyUrl) {
     app.addHook('preParsing', (request, _reply, _payload, done) => {
       const url = request.originalUrl
@@ -76,12 +76,12 @@ export async function createApp(
       throw new Error(`The config's setup() failed: ${reasonOf(error)}`)
     }
   })
-  if (flags.proxy) step(() => addProxies(app, flags, stem))
+  if (flags.proxy) step(() => addProxies(app, setUp))
   app.register(fastifyDepot, options)
   step(async () => {
     if (stem && !hasParameters(stem)) leadToPrefix(app, `${encodeUrlPath(stem)}/`)
-    if (options.errorPages && (stem || guard || flags.proxy)) addErrorPages(app)
-    if (guard) keepAnswersPrivate(app)
+    if (options.errorPages && (stem || password || flags.proxy)) addErrorPages(app)
+    if (password) keepAnswersPrivate(app)
   })
   await app.ready()
   await warnOfPages(siteOf(app))
@@ -107,17 +107,6 @@ function routable(url: string): string {
       return part.replaceAll('%', '%25')
     }
   })
-}
-
-function trustedProxies({ 'trust-proxy': given }: Flags): boolean | string[] {
-  if (!given?.length) return given !== undefined
-  const ranges = given.flatMap((list) => list.split(',')).map((range) => range.trim())
-  // Fastify would read a number of hops as an address.
-  const wrong = ranges.find(
-    (each) => !isIP(each.replace(/\/.*/, '')) && !NAMED_RANGES.includes(each),
-  )
-  if (wrong === undefined) return ranges
-  throw new Error(`--trust-proxy takes addresses or ranges, such as 10.0.0.0/8, got "${wrong}"`)
 }
 
 /** Redirects the paths above the prefix, where nothing else answers them. */

@@ -3,22 +3,30 @@ import type { Http2Session } from 'node:http2'
 import type { Server, Socket } from 'node:net'
 import { Server as SecureServer, type TLSSocket } from 'node:tls'
 
+/** How long a stop leaves an idle connection open, since a request may be on its way. */
+const LAST_CALL = 500
+
+/** The event that gives a server's sockets, after any TLS handshake. */
+export function arrivalOn(server: Server): 'secureConnection' | 'connection' {
+  return server instanceof SecureServer ? 'secureConnection' : 'connection'
+}
+
 /**
  * Closes connections without cutting a download. Node's own close() takes a connection for idle once
  * its body is queued, though not sent, and waits for ones that have never asked for anything.
  */
 export class Connections {
-  /** Each HTTP/1 socket, with the number of its unfinished responses. */
-  readonly #sockets = new Map<Socket, number>()
+  /** Each HTTP/1 socket, with its last response while that is unfinished. A WebSocket's stays so. */
+  readonly #sockets = new Map<Socket, ServerResponse | undefined>()
   readonly #sessions = new Set<Http2Session>()
+  #keepsAlive = true
   #isClosing = false
 
-  watch(server: Server): Server {
-    const arrival = server instanceof SecureServer ? 'secureConnection' : 'connection'
-    return server
-      .on(arrival, (socket: Socket | TLSSocket) => {
+  watch(server: Server): void {
+    server
+      .on(arrivalOn(server), (socket: Socket | TLSSocket) => {
         if ('alpnProtocol' in socket && socket.alpnProtocol === 'h2') return
-        this.#sockets.set(socket, 0)
+        this.#sockets.set(socket, undefined)
         socket.once('close', () => this.#sockets.delete(socket))
       })
       .on('session', (session: Http2Session) => {
@@ -26,13 +34,24 @@ export class Connections {
         session.once('close', () => this.#sessions.delete(session))
         if (this.#isClosing) session.once('stream', () => session.close())
       })
-      .prependListener('request', (request: IncomingMessage, response: ServerResponse) => {
-        if (request.httpVersionMajor !== 1) return
-        const { socket } = request
-        if (this.#isClosing) response.setHeader('connection', 'close')
-        this.#count(socket, 1)
-        response.once('close', () => this.#count(socket, -1))
+      .prependListener('request', ({ socket }: IncomingMessage, response: ServerResponse) => {
+        if (!this.#sockets.has(socket)) return
+        if (!this.#keepsAlive) response.setHeader('connection', 'close')
+        this.#sockets.set(socket, response)
+        response.once('close', () => {
+          if (this.#sockets.get(socket) !== response) return
+          this.#sockets.set(socket, undefined)
+          if (this.#isClosing) this.#closeIfIdle(socket)
+        })
       })
+  }
+
+  /** Has each answer that can still do so tell its client to take a new connection next time. */
+  endKeepAlive(): void {
+    this.#keepsAlive = false
+    for (const response of this.#sockets.values()) {
+      if (response && !response.headersSent) response.setHeader('connection', 'close')
+    }
   }
 
   /** Closes each connection that is open now when its last response is out, and waits for that. */
@@ -42,14 +61,15 @@ export class Connections {
       (connection) => new Promise((resolve) => connection.once('close', resolve)),
     )
     for (const session of this.#sessions) session.close()
-    for (const [socket, unfinished] of this.#sockets) if (unfinished === 0) socket.destroy()
+    for (const socket of this.#sockets.keys()) this.#closeIfIdle(socket)
     await Promise.all(closed)
   }
 
-  #count(socket: Socket, change: number): void {
-    const before = this.#sockets.get(socket)
-    if (before === undefined) return
-    this.#sockets.set(socket, before + change)
-    if (this.#isClosing && before + change === 0) socket.destroySoon()
+  #closeIfIdle(socket: Socket): void {
+    const close = () => {
+      if (!this.#sockets.get(socket)) socket.destroy()
+    }
+    // After one more look at the network, in case this process was too busy to read a request.
+    if (!this.#sockets.get(socket)) setTimeout(() => setImmediate(close), LAST_CALL)
   }
 }

@@ -2,10 +2,12 @@ import { statSync } from 'node:fs'
 import { basename, dirname, isAbsolute, join, relative, resolve, sep } from 'node:path'
 import { toMilliseconds } from '../../options/duration.js'
 import type { Invocation } from '../arguments.js'
+import { FLAGS, type FlagName } from '../flags.js'
 import type { Options } from './config.js'
 
 const SECOND = 1000
 const MINUTE = 60 * SECOND
+const DURATIONS = (Object.keys(FLAGS) as FlagName[]).filter((name) => FLAGS[name].value === 'TIME')
 
 /** `--spa` takes its file only after "=", so in `--spa index.html` the file is read as a root. */
 export function refuseShellAsRoot({ folders, flags }: Invocation): void {
@@ -26,7 +28,7 @@ export function likelyMistakes({ flags }: Invocation, options: Options): string[
   const roots = [options.root].flat().filter((root) => typeof root === 'string')
   const shell = flags.spa?.at(-1)
   return [
-    secondsAsMilliseconds(flags['max-age']?.at(-1)),
+    ...DURATIONS.map((name) => secondsAsMilliseconds(name, flags[name]?.at(-1))),
     idleImmutable(options),
     misplacedPage('--not-found ', flags['not-found']?.at(-1), roots),
     misplacedPage('--spa=', shell, roots),
@@ -35,11 +37,11 @@ export function likelyMistakes({ flags }: Invocation, options: Options): string[
 }
 
 /** Someone who means milliseconds writes whole seconds, or whole minutes for a longer time. */
-function secondsAsMilliseconds(given = ''): string | undefined {
+function secondsAsMilliseconds(name: FlagName, given = ''): string | undefined {
   const time = Number(given)
   if (!/^\d+$/.test(given) || time % (time > MINUTE ? MINUTE : SECOND) === 0) return undefined
-  const sent = Math.floor(time / SECOND)
-  return `--max-age ${given} is in milliseconds, and gives max-age=${sent}; for seconds, write ${given}s`
+  const effect = name === 'max-age' ? `, and gives max-age=${Math.floor(time / SECOND)}` : ''
+  return `--${name} ${given} is in milliseconds${effect}; for seconds, write ${given}s`
 }
 
 function idleImmutable({ immutable, maxAge = 0, rules }: Options): string | undefined {

@@ -26,10 +26,14 @@ export async function listen({ host, port: first, mayMove }: Endpoint, makeServe
       return await listenOnAll(host, port, makeServer)
     } catch (error) {
       if (mayMove && codeOf(error) === 'EADDRINUSE' && port < first + MAX_MOVES) continue
-      const reason = codeOf(error) === 'ENOTFOUND' ? 'no such host' : reasonOf(error)
-      throw new Error(`Cannot listen on port ${port} of ${host}: ${reason}`)
+      throw cannotListen({ host, port }, error)
     }
   }
+}
+
+function cannotListen({ host, port }: Endpoint, error: unknown): Error {
+  const reason = codeOf(error) === 'ENOTFOUND' ? 'no such host' : reasonOf(error)
+  return new Error(`Cannot listen on port ${port} of ${host}: ${reason}`)
 }
 
 /** Listens on each address of the host, since clients differ on which localhost they try. */
@@ -56,9 +60,26 @@ async function listenOnAll(host: string, port: number, makeServer: () => Server)
 
 /** Settles port 0 before workers start, or it would change whenever all of them were replaced. */
 export async function choosePort(endpoint: Endpoint): Promise<number> {
-  const { servers, port } = await listen(endpoint, () => createServer((socket) => socket.destroy()))
-  await Promise.all(servers.map((server) => once(server.close(), 'close')))
+  const { servers, port } = await listen(endpoint, placeholder)
+  await closeAll(servers)
   return port
+}
+
+/** Fails as a start on this host would. It tries a free port, since the real one may be serving. */
+export async function assertOwnHost(endpoint: Endpoint): Promise<void> {
+  try {
+    await closeAll((await listenOnAll(endpoint.host, 0, placeholder)).servers)
+  } catch (error) {
+    throw cannotListen(endpoint, error)
+  }
+}
+
+function placeholder(): Server {
+  return createServer((socket) => socket.destroy())
+}
+
+function closeAll(servers: Server[]): Promise<unknown> {
+  return Promise.all(servers.map((server) => once(server.close(), 'close')))
 }
 
 export function originOf(scheme: string, { host, port }: Endpoint): string {

@@ -2,19 +2,27 @@ import { createHash, timingSafeEqual } from 'node:crypto'
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { isCdnPolicy, keptPrivate } from '../../http/cache-control.js'
 
-/** Says whether a request may go on, and answers it if not. */
-export type Guard = (request: FastifyRequest, reply: FastifyReply) => boolean
-
 const BASIC = /^basic +([a-z\d+/]+=*)$/i
+/** Also what only a lenient back end would read as a password. */
+const BASIC_ANYWHERE = /basic\s+([^\s,]+)/i
 /** Akamai and nginx, too, have a header that they obey in the place of Cache-Control. */
 const OTHER_POLICIES = ['edge-control', 'x-accel-expires']
 
 /** Basic authentication, with the `user:password` that an environment variable holds. */
-export function passwordGuard(variable: string, published: object): Guard {
-  const expected = digestOf(readSecret(variable, published))
-  return ({ headers }, reply) => {
-    const [, given = ''] = BASIC.exec(headers.authorization ?? '') ?? []
-    if (timingSafeEqual(digestOf(Buffer.from(given, 'base64').toString()), expected)) return true
+export class Password {
+  /** The header with which the command's own requests pass. */
+  readonly authorization: string
+  readonly #digest: Buffer
+
+  constructor(variable: string, published: object) {
+    const secret = readSecret(variable, published)
+    this.authorization = `Basic ${Buffer.from(secret).toString('base64')}`
+    this.#digest = digestOf(secret)
+  }
+
+  /** Says whether a request may go on, and answers it if not. */
+  admits({ headers }: FastifyRequest, reply: FastifyReply): boolean {
+    if (this.#matches(BASIC, headers.authorization)) return true
     reply
       .code(401)
       .header('www-authenticate', 'Basic realm="Restricted", charset="UTF-8"')
@@ -22,11 +30,16 @@ export function passwordGuard(variable: string, published: object): Guard {
       .send({ statusCode: 401, error: 'Unauthorized', message: 'This site needs a password' })
     return false
   }
-}
 
-/** The header with which the command's own requests pass the guard. */
-export function authorizationFrom(variable: string): string {
-  return `Basic ${Buffer.from(readSecret(variable, {})).toString('base64')}`
+  /** Whether passing this header on would give the password away. */
+  isIn(authorization: string | undefined): boolean {
+    return this.#matches(BASIC_ANYWHERE, authorization)
+  }
+
+  #matches(form: RegExp, authorization = ''): boolean {
+    const [, given = ''] = form.exec(authorization) ?? []
+    return timingSafeEqual(digestOf(Buffer.from(given, 'base64').toString()), this.#digest)
+  }
 }
 
 function readSecret(variable: string, published: object): string {

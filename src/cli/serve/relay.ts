@@ -1,100 +1,109 @@
-// Forwards the requests that @fastify/http-proxy would refuse or change, WebSockets among them. It
-// accepts one before it has asked the back end, whose refusal and choice of protocol are then lost,
-// and it queues messages for a slow client without a limit.
-import http, {
-  type IncomingMessage,
-  type OutgoingHttpHeaders,
-  type RequestListener,
-} from 'node:http'
+import http, { type ClientRequest, type IncomingMessage, type OutgoingHttpHeaders } from 'node:http'
 import https from 'node:https'
-import type { Server, Socket } from 'node:net'
+import { isIP } from 'node:net'
 import type { Readable } from 'node:stream'
+import { urlToHttpOptions } from 'node:url'
 import type { FastifyReply } from 'fastify'
-import { responseOnUpgraded } from '../../support/node-http-workarounds.js'
+import { discardRest, onceAnswered } from '../../input/connection.js'
+import { readOnAfterFailedWrite } from '../../support/node-http-workarounds.js'
+import { hasClientLeft, whenOver } from '../../support/response-end.js'
+import { codeOf } from '../../support/system-errors.js'
+import { isHandshake, joinSockets } from './upgrades.js'
 
 interface Outgoing {
-  origin: string
   path: string
   headers: OutgoingHttpHeaders
   body: Readable | undefined
-  timeout: number
-}
-
-const handshakes = new WeakSet<object>()
-
-export function isHandshake(request: object): boolean {
-  return handshakes.has(request)
-}
-
-function asksForWebSocket({ method, headers }: IncomingMessage): boolean {
-  return method === 'GET' && headers.upgrade?.toLowerCase() === 'websocket'
-}
-
-/** Sends handshakes through the app like other requests, so that they meet its password and hooks. */
-export function routeUpgrades(server: Server, route: RequestListener): void {
-  // Some clients send an Upgrade header with every request, to offer HTTP/2. Newer versions of Node
-  // can be told to ignore it. Older ones read no body after it, so a server without an "upgrade"
-  // listener reads that request again.
-  Object.assign(server, { shouldUpgradeCallback: asksForWebSocket })
-  const plain = http.createServer((request, response) => {
-    response.setHeader('connection', 'close')
-    server.emit('request', request, response)
-  })
-  server.on('upgrade', (request: IncomingMessage, socket: Socket, rest: Buffer) => {
-    socket.unshift(rest)
-    if (asksForWebSocket(request)) {
-      handshakes.add(request)
-      return route(request, responseOnUpgraded(request, socket))
-    }
-    socket.unshift(headOf(`${request.method} ${request.url} HTTP/${request.httpVersion}`, request))
-    plain.emit('connection', socket)
-  })
 }
 
 /** Resolves with the back end's answer, or with nothing once a WebSocket's two sockets are joined. */
-export function relay(reply: FastifyReply, { origin, path, headers, body, timeout }: Outgoing) {
+export type Relay = (
+  reply: FastifyReply,
+  outgoing: Outgoing,
+) => Promise<IncomingMessage | undefined>
+
+const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE']
+const CLOSED = ['ECONNRESET', 'EPIPE']
+/** Less than the five seconds after which Node, uvicorn and Apache close an idle connection. */
+const IDLE_LIMIT = 4000
+
+/**
+ * A back end may close a kept connection just as a request sets out on it. So only requests that can
+ * be sent again share connections. Each other one gets its own, which also means that a body which
+ * the back end does not read can never pass for the next request.
+ */
+export function relayTo(origin: string, timeout: number): Relay {
+  const { protocol, hostname, port } = urlToHttpOptions(new URL(origin))
+  const client = protocol === 'https:' ? https : http
+  // Node would check the certificate against the Host header, which may be the client's.
+  const tls = { servername: isIP(hostname ?? '') ? '' : (hostname ?? ''), rejectUnauthorized: true }
+  const shared = new client.Agent({ ...tls, keepAlive: true, timeout: IDLE_LIMIT })
+  const unshared = new client.Agent(tls)
+
+  return async (reply, { path, headers, body }) => {
+    const { raw, method } = reply.request
+    const options = { hostname, port, method, path, headers, joinDuplicateHeaders: true }
+    if (!body && SAFE_METHODS.includes(method) && !isHandshake(raw)) {
+      const request = client.request({ ...options, agent: shared })
+      try {
+        return await exchange(request, reply, undefined, timeout)
+      } catch (error) {
+        const wasStale = request.reusedSocket && CLOSED.includes(codeOf(error))
+        if (!wasStale || hasClientLeft(raw, reply.raw)) throw error
+      }
+    }
+    return exchange(client.request({ ...options, agent: unshared }), reply, body, timeout)
+  }
+}
+
+function exchange(
+  request: ClientRequest,
+  reply: FastifyReply,
+  body: Readable | undefined,
+  timeout: number,
+): ReturnType<Relay> {
   const { raw, method } = reply.request
+  let isAnswered = false
+  const abandon = () => {
+    // A change that the client has asked for in full is still made, as with a page's last beacon.
+    const isChangeUnderWay = !isAnswered && request.writableEnded && !SAFE_METHODS.includes(method)
+    if (!isChangeUnderWay) request.destroy()
+  }
+  whenOver(raw, reply.raw, abandon)
+  if (body) {
+    // HTTP/2 goes on to end a body that broke off as if it were whole.
+    raw.once('aborted', abandon)
+    // The answer may come early, and browsers read none until their upload has been taken.
+    onceAnswered(reply, () => discardRest(raw, Number.POSITIVE_INFINITY))
+    body.pipe(request.once('socket', readOnAfterFailedWrite)).once('close', () => body.resume())
+  } else {
+    request.end()
+  }
+  const timer = timeout > 0 ? limitSilence(request, body, timeout) : undefined
   return new Promise<IncomingMessage | undefined>((resolve, reject) => {
-    const request = (origin.startsWith('https:') ? https : http).request(origin, {
-      method,
-      path,
-      headers: {
-        ...headers,
-        ...(isHandshake(raw) && { connection: 'upgrade', upgrade: 'websocket' }),
-        // Node would send the body of a GET unframed, and a back end would read it as a request.
-        ...(body && !headers['content-length'] && { 'transfer-encoding': 'chunked' }),
-      },
-      timeout,
-      agent: false,
+    request.on('error', reject).on('response', resolve)
+    request.on('upgrade', (consent, socket, rest) => {
+      if (!isHandshake(raw)) {
+        socket.destroy()
+        return reject(new Error('it switched protocols unasked'))
+      }
+      reply.code(101).hijack()
+      joinSockets(raw.socket, consent, rest)
+      resolve(undefined)
     })
-    // What the back end did not wait for is dropped, so that the client can read the answer.
-    if (body) body.pipe(request).once('close', () => body.resume())
-    else request.end()
-    reply.raw.once('close', () => request.destroy())
-    request
-      .on('error', reject)
-      .on('timeout', () =>
-        request.destroy(Object.assign(new Error('Timed out'), { code: 'ETIMEDOUT' })),
-      )
-      .on('response', (response) => resolve(response.setTimeout(0)))
-      .on('upgrade', (response, backend, rest) => {
-        if (!isHandshake(raw)) {
-          backend.destroy()
-          return reject(new Error('it switched protocols unasked'))
-        }
-        const client = raw.socket
-        reply.code(101).hijack()
-        client.write(headOf('HTTP/1.1 101 Switching Protocols', response))
-        backend.setTimeout(0).setNoDelay().unshift(rest)
-        backend.on('error', () => {}).once('close', () => client.destroySoon())
-        client.once('close', () => backend.destroySoon())
-        client.pipe(backend).pipe(client)
-        resolve(undefined)
-      })
+  }).finally(() => {
+    isAnswered = true
+    clearTimeout(timer)
   })
 }
 
-function headOf(firstLine: string, { rawHeaders }: IncomingMessage): Buffer {
-  const lines = rawHeaders.map((text, index) => (index % 2 === 0 ? `${text}: ` : `${text}\r\n`))
-  return Buffer.from(`${firstLine}\r\n${lines.join('')}\r\n`, 'latin1')
+/** The back end's time starts again with each part of the body that it takes. */
+function limitSilence(request: ClientRequest, body: Readable | undefined, limit: number) {
+  const timer = setTimeout(() => {
+    const isWaitingForClient = !request.writableEnded && !request.writableNeedDrain
+    if (isWaitingForClient) timer.refresh()
+    else request.destroy(Object.assign(new Error('it took too long'), { code: 'ETIMEDOUT' }))
+  }, limit)
+  body?.on('data', () => timer.refresh()).on('end', () => timer.refresh())
+  return timer
 }

@@ -2,8 +2,8 @@ import type { Site } from '../../site/site.js'
 import { within } from '../../support/clock.js'
 import type { Flags } from '../arguments.js'
 import { escapeControls, withoutCredentials, writeLine } from '../output.js'
+import { backendsOf } from './backends.js'
 import type { Log } from './log.js'
-import { backendsOf } from './proxy.js'
 
 export type Summary = Awaited<ReturnType<typeof summaryOf>>
 export type Row = [label: string, text: string]
@@ -46,6 +46,7 @@ export async function summaryOf({ settings, docroots }: Site, flags: Flags) {
       flags.proxy &&
       backendsOf(flags).map(({ path, origin, base }) => `${path || '/'} → ${origin}${base}`),
     passwordFrom: flags['auth-env']?.at(-1),
+    passwordExcept: flags['auth-except'],
   }
 }
 
@@ -58,6 +59,9 @@ export function announce({ json }: Log, start: Start): void {
 
 export function rowsOf(summary: Partial<Summary>): Row[] {
   const { roots, preset, immutable, rules, releases, env, proxies = [], passwordFrom } = summary
+  const exceptions = summary.passwordExcept
+    ? `, except for ${summary.passwordExcept.join(', ')}`
+    : ''
   const rows: [string, string | false | undefined][] = [
     ['Root', roots && (roots.join(', ') || 'chosen for each request')],
     ['Preset', preset],
@@ -66,7 +70,7 @@ export function rowsOf(summary: Partial<Summary>): Row[] {
     ['Releases', releases !== undefined && `${releases} kept`],
     ['Env', env && (env.join(', ') || 'no variable is published')],
     ...proxies.map((proxy): Row => ['Proxy', proxy]),
-    ['Password', passwordFrom && `from ${passwordFrom}`],
+    ['Password', passwordFrom && `from ${passwordFrom}${exceptions}`],
   ]
   return rows.filter((row): row is Row => Boolean(row[1]))
 }

@@ -5,6 +5,7 @@ import { reasonOf } from '../reason.js'
 import { stopRequests } from '../signals.js'
 import type { Log } from './log.js'
 import { STOP_LIMIT } from './server.js'
+import type { ServerSetUp } from './set-up.js'
 import type { Start } from './start-lines.js'
 import { PORT_VARIABLE, type Report } from './worker.js'
 
@@ -18,7 +19,7 @@ const MAX_REMEMBERED_WARNINGS = 100
 
 /** Runs workers until a signal asks it to stop. Rejects if one of the first cannot start. */
 export async function supervise(
-  count: number,
+  { workers, stopDelay }: ServerSetUp,
   port: number,
   log: Log,
   onStart: (start: Start) => void,
@@ -26,11 +27,11 @@ export async function supervise(
   const { asked, insisted } = stopRequests()
   const pool = new Pool(port, log)
   try {
-    const started = Promise.all(Array.from({ length: count }, () => pool.add()))
+    const started = Promise.all(Array.from({ length: workers }, () => pool.add()))
     const [start] = (await Promise.race([asked, started])) ?? []
     if (start) onStart(start)
     await asked
-    await Promise.race([pool.stop(), insisted, sleep(STOP_LIMIT + EXIT_TIME)])
+    await Promise.race([pool.stop(), insisted, sleep(stopDelay + STOP_LIMIT + EXIT_TIME)])
   } finally {
     await pool.kill()
   }

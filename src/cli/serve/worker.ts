@@ -3,9 +3,9 @@ import { once } from 'node:events'
 import type { Invocation } from '../arguments.js'
 import { reasonOf } from '../reason.js'
 import { stopRequests } from '../signals.js'
-import type { Endpoint } from './listen.js'
 import { createLog } from './log.js'
 import { startServer } from './server.js'
+import type { ServerSetUp } from './set-up.js'
 import type { Start } from './start-lines.js'
 
 /** What a worker tells its supervisor, which prints it once for all of them. */
@@ -20,11 +20,11 @@ export function assignedPort(): number | undefined {
 }
 
 /** node:cluster ends this process when the supervisor has gone. */
-export async function work(invocation: Invocation, endpoint: Endpoint): Promise<number> {
+export async function work(invocation: Invocation, setUp: ServerSetUp): Promise<number> {
   // The supervisor's only message is the order to stop.
   const stopping = Promise.race([stopRequests().asked, once(process, 'message')])
   const log = createLog(invocation.flags, (text) => report({ kind: 'warning', text }))
-  const server = await startServer(invocation, endpoint, log).catch((error) =>
+  const server = await startServer(invocation, setUp, log).catch((error) =>
     report({ kind: 'failed', text: reasonOf(error) }),
   )
   if (!server) return 1
