@@ -3,7 +3,7 @@ import { join } from 'node:path'
 import { test } from 'node:test'
 import { parseArguments } from '../../src/cli/arguments.js'
 import { pluginOptions } from '../../src/cli/serve/plugin-options.js'
-import { serve } from '../support/cli.js'
+import { COMMAND, serve } from '../support/cli.js'
 import { makeSite, until } from '../support/site.js'
 
 const SITE = { 'public/index.html': 'shell', 'public/404.html': 'gone', 'public/assets/a.js': '' }
@@ -128,4 +128,21 @@ test('the command prints a warning, serves as told, and gives the shell for a fo
   assert.equal((await cli.get('/assets/a.js')).headers['cache-control'], 'public, max-age=3')
   assert.equal(await cli.text('/assets/', { accept: 'text/html' }), 'shell')
   await until(() => /^fastify-depot: warning: --max-age 3600 /.test(cli.stderr), 'the warning')
+})
+
+test('under Node’s permission model, the warning about deltas names the flag that is lacking', async (t) => {
+  const [node, program, ...more] = COMMAND
+  if (more.length > 0) return t.skip('tsx needs a thread of its own')
+  const isStable = process.allowedNodeEnvironmentFlags.has('--permission')
+  const hasNet = process.allowedNodeEnvironmentFlags.has('--allow-net')
+  const flags = [
+    isStable ? '--permission' : '--experimental-permission',
+    ...(hasNet ? ['--allow-net'] : []),
+    ...['--allow-fs-read=*', '--allow-fs-write=*'],
+  ]
+  const cwd = makeSite(t, SITE)
+  const args = ['public', '--preset', 'spa', '--releases', 'store']
+  const cli = await serve(t, args, { cwd, command: [node, ...flags, program] })
+  await cli.stop()
+  assert.match(cli.stderr, /Deltas are off, as Node's permission model .*--allow-worker/)
 })

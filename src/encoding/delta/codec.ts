@@ -1,5 +1,6 @@
 import findPeer from '../../support/find-peer.cjs'
 import type { MaybePromise } from '../../support/promises.js'
+import { codeOf, toError } from '../../support/system-errors.js'
 import { type DeltaEncoding, DeltaThread, type Job } from './thread.js'
 
 export type { DeltaEncoding }
@@ -17,18 +18,28 @@ export interface DeltaCodec {
   close(): void
 }
 
-/** Gives nothing where neither Node nor the optional peer can compress with a dictionary. */
-export async function loadDeltaCodec(): Promise<DeltaCodec | undefined> {
+/** Where no delta can be made, it rejects with an error that gives the cause and the mend. */
+export async function loadDeltaCodec(): Promise<DeltaCodec> {
   const wasmFile = findPeer('@bokuweb/zstd-wasm')
+  const { thread, encodings } = await startThread(wasmFile)
+  if (encodings.length > 0) return new ThreadedCodec(encodings, thread, wasmFile)
+  thread.stop()
+  throw new Error(
+    'this Node cannot compress with a dictionary. Use a newer one, or install @bokuweb/zstd-wasm',
+  )
+}
+
+async function startThread(wasmFile: string | undefined) {
   try {
     const thread = new DeltaThread(wasmFile)
-    const encodings = await thread.encodings
-    if (encodings.length > 0) return new ThreadedCodec(encodings, thread, wasmFile)
-    thread.stop()
-  } catch {
-    // Threads may be forbidden, as by Node's permission model, or the peer may be broken.
+    return { thread, encodings: await thread.encodings }
+  } catch (error) {
+    throw new Error(
+      codeOf(error) === 'ERR_ACCESS_DENIED'
+        ? "Node's permission model forbids the thread that makes them. Give Node --allow-worker"
+        : `the thread that makes them cannot start (${toError(error).message}). Mend that`,
+    )
   }
-  return undefined
 }
 
 class ThreadedCodec implements DeltaCodec {

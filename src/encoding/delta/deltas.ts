@@ -48,15 +48,15 @@ export class Deltas {
 
   constructor(cache: AssetCache, warn: Warn) {
     this.#cache = cache
-    this.ready = loadDeltaCodec().then((codec) => {
-      if (this.#isClosed) return codec?.close()
-      this.#codec = codec
-      if (codec) return
-      warn(
-        'Deltas are off, as this Node cannot compress with a dictionary. ' +
-          'Use a newer one, or install @bokuweb/zstd-wasm, or set "deltas" to false',
-      )
-    })
+    this.ready = loadDeltaCodec().then(
+      (codec) => {
+        if (this.#isClosed) codec.close()
+        else this.#codec = codec
+      },
+      ({ message }: Error) => {
+        if (!this.#isClosed) warn(`Deltas are off, as ${message}, or set "deltas" to false`)
+      },
+    )
     this.#workAhead = this.ready
   }
 
