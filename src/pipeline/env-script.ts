@@ -14,11 +14,11 @@ export interface EnvScript {
   root: Root
 }
 
-/** The script that gives pages `window.env`. */
+/** The script that gives pages `window.env`. It writes to `self`, since a worker has no `window`. */
 export function createEnvScript(values: object): EnvScript {
   // In an object literal, a plain key of that name would set the prototype.
   const literal = json(values).text.replace(/(?<=[{,])"__proto__"(?=:)/g, '[$&]')
-  const bytes = Buffer.from(`window.env = ${literal};\n`)
+  const bytes = Buffer.from(`self.env = ${literal};\n`)
   const source = embeddedSource('env', (path) => (path === ENV_PATH ? bytes : undefined))
   return {
     path: withHashOf(ENV_PATH, createHash('sha256').update(bytes).digest('hex').slice(0, 16)),
@@ -29,4 +29,9 @@ export function createEnvScript(values: object): EnvScript {
 /** The hash in a path that names the script, with these values or with another replica's. */
 export function envHashIn(path: string): string | undefined {
   return HASHED_PATH.exec(path)?.[1]
+}
+
+/** Whether a path below the prefix names the script, with a hash or without. */
+export function isEnvPath(path: string): boolean {
+  return path === ENV_PATH || HASHED_PATH.test(path)
 }

@@ -1,17 +1,28 @@
+import { posix } from 'node:path'
+import { unescape as decodeLeniently } from 'node:querystring'
 import type { DefaultTreeAdapterTypes as Tree } from 'parse5'
+import { encodePath } from '../http/paths.js'
 import lazy from '../support/lazy-dependencies.cjs'
 import { decodeText } from '../support/text.js'
 
 const FIRST_PIECE = 1024
 const HTML_NAMESPACE = 'http://www.w3.org/1999/xhtml'
 const SCRIPT_TYPE = /^(?:module|(?:text|application)\/(?:x-)?(?:java|ecma)script|)$/i
+const LOADING_LINK = /\b(?:stylesheet|modulepreload)\b/i
 const DEPENDS_ON_BASE = /^\s*(?![a-z][a-z\d+.-]*:|\/)\S/i
 const HREF = /href(?:\s*=\s*(?:"[^"]*"|'[^']*'|[^\s>]*))?/iy
+const PAGE_START = /^\s*<(?:!doctype|html)[\s>]/i
+const MAYBE_PAGE = /<(?:!doctype|html|head|title|body|script)[\s/>]/i
+const PAGE_TAGS = ['html', 'head', 'title', 'body', 'script']
+const ORIGIN = 'http://site.invalid'
 
-/** What a page is to be given. Both URLs start with a slash, and need no escaping. */
+/** What a page is to be given. All URLs start with a slash, and need no escaping. */
 export interface PageEdits {
-  script: string | undefined
+  /** The URL to add, and the one by which a page may load the same script itself. */
+  script: { hashedUrl: string; fixedUrl: string } | undefined
   base: string | undefined
+  /** The URL of the page's own folder. */
+  folder: string
   /** An app's shell is a page, however little it holds. */
   isShell: boolean
 }
@@ -20,26 +31,39 @@ type Splice = [start: number, end: number, text: string]
 
 /** The base URL of a page, and the scripts and style sheets that it loads, as it names them. */
 export function resourcesOf(page: Buffer) {
-  const elements = elementsIn(lazy.parse5().parse(decodeText(page).text))
-  const urlsOf = (tag: string, url: string, kind: string, wanted: RegExp) =>
-    elements
-      .filter((each) => each.tagName === tag && wanted.test(attribute(each, kind)?.trim() ?? ''))
-      .flatMap((each) => attribute(each, url) || [])
+  return resourcesIn(decodeText(page).text)
+}
+
+function resourcesIn(text: string) {
+  const elements = elementsIn(lazy.parse5().parse(text))
+  const links = elements.filter(
+    (each) => each.tagName === 'link' && LOADING_LINK.test(attribute(each, 'rel') ?? ''),
+  )
   return {
     base: attribute(baseIn(elements), 'href'),
-    scripts: urlsOf('script', 'src', 'type', SCRIPT_TYPE),
-    links: urlsOf('link', 'href', 'rel', /\b(?:stylesheet|modulepreload)\b/i),
+    scripts: elements.filter(isScript).flatMap((each) => attribute(each, 'src') || []),
+    links: links.flatMap((each) => attribute(each, 'href') || []),
   }
 }
 
+/** Whether a page holds the code of a script that a browser would run. */
+export function hasInlineScript(page: Buffer): boolean {
+  return elementsIn(lazy.parse5().parse(decodeText(page).text)).some(
+    (each) => isScript(each) && attribute(each, 'src') === undefined && each.childNodes.length > 0,
+  )
+}
+
 /** Adds a first script and sets the base URL. All other text stays as it is. */
-export function editPage(text: string, { script, base, isShell }: PageEdits): string {
+export function editPage(text: string, edits: PageEdits): string {
+  const { script, base, isShell } = edits
   if (!isShell && isFragment(text)) return text
   const elements = elementsAtStart(text)
   const top = topOfHead(elements)
   const splices: Splice[] = []
-  // Before any <base>, which might name another host.
-  if (script) splices.push([top, top, `<script src="${script}"${nonceIn(elements)}></script>`])
+  if (script && !loadsScript(text, script.fixedUrl, edits)) {
+    // Before any <base>, which might name another host.
+    splices.push([top, top, `<script src="${script.hashedUrl}"${nonceIn(elements)}></script>`])
+  }
   if (base) splices.push(...settingBase(text, elements, top, `href="${base}"`))
   return splices.reduceRight(
     (edited, [start, end, added]) => edited.slice(0, start) + added + edited.slice(end),
@@ -47,9 +71,34 @@ export function editPage(text: string, { script, base, isShell }: PageEdits): st
   )
 }
 
-/** Whether this is a piece of markup for another page, or a site's proof of ownership. */
+/**
+ * Whether this is a piece of markup for another page, or a site's proof of ownership. Only the
+ * parser can tell a page's own tags from an icon's <title>, or from a tag in a comment.
+ */
 function isFragment(text: string): boolean {
-  return !/<(?:!doctype|html|head|title|body|script)[\s/>]|\son[a-z]+\s*=/i.test(text)
+  if (PAGE_START.test(text)) return false
+  if (!MAYBE_PAGE.test(text)) return true
+  const document = lazy.parse5().parse(text, { sourceCodeLocationInfo: true })
+  if (document.childNodes.some(({ nodeName }) => nodeName === '#documentType')) return false
+  // The parser adds the tags that are missing, and gives those no location.
+  return !elementsIn(document).some(
+    ({ tagName, sourceCodeLocation }) => sourceCodeLocation && PAGE_TAGS.includes(tagName),
+  )
+}
+
+/** Whether one of the page's own scripts has this URL path, once the page has been edited. */
+function loadsScript(text: string, urlPath: string, edits: PageEdits): boolean {
+  if (!text.includes(posix.basename(urlPath))) return false
+  const { base, scripts } = resourcesIn(text)
+  const baseUrl = resolved(edits.base ?? base ?? '', ORIGIN + edits.folder)
+  return scripts.some((src) => resolved(src, baseUrl) === resolved(urlPath, ORIGIN))
+}
+
+/** Without the query, and in one spelling, so that URLs can be compared. */
+function resolved(url: string, base: string): string {
+  if (!URL.canParse(url, base)) return base
+  const { origin, pathname } = new URL(url, base)
+  return origin + encodePath(decodeLeniently(pathname))
 }
 
 /** Parses no more of a long page than holds its head, its <base> and its first nonce. */
@@ -115,6 +164,10 @@ function nonceIn(elements: Tree.Element[]): string {
 function baseIn(elements: Tree.Element[]): Tree.Element | undefined {
   const bases = elements.filter(({ tagName }) => tagName === 'base')
   return bases.find((base) => attribute(base, 'href') !== undefined) ?? bases[0]
+}
+
+function isScript(element: Tree.Element): boolean {
+  return element.tagName === 'script' && SCRIPT_TYPE.test(attribute(element, 'type')?.trim() ?? '')
 }
 
 function isCharset(meta: Tree.Element): boolean {

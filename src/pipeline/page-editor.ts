@@ -3,6 +3,7 @@ import { toInertUrl } from '../http/hashed-names.js'
 import { mediaTypeOf } from '../http/media-types.js'
 import { type FoundFile, publicPathOf } from '../lookup/found.js'
 import type { Settings } from '../options/settings.js'
+import { ENV_PATH } from './env-script.js'
 import type { PageEdits } from './html.js'
 
 const PAGE_TYPE = /^(?:text\/html|application\/xhtml\+xml)\b/i
@@ -40,10 +41,13 @@ export class PageEditor {
     const { baseHref, publicBase = prefix } = this.#options
     const isShell = this.#shells.includes(found.path)
     // A shell's relative URLs start at its own folder.
-    const folder = toInertUrl(found.path.replace(/[^/]*$/, ''))
+    const folder = publicBase + toInertUrl(found.path.replace(/[^/]*$/, ''))
     return {
-      script: this.#script && publicBase + this.#script,
-      base: baseHref && isShell ? publicBase + folder : undefined,
+      script: this.#script
+        ? { hashedUrl: publicBase + this.#script, fixedUrl: publicBase + ENV_PATH }
+        : undefined,
+      base: baseHref && isShell ? folder : undefined,
+      folder,
       isShell,
     }
   }

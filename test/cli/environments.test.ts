@@ -17,7 +17,7 @@ test('--env adds the variables with each prefix to the config’s, in every work
   const settings = { APP_EMPTY: '', APP_NAME: 'hunter2', VITE_N: '1', retries: 3 }
   for (let round = 0; round < 2; round++) {
     const { body, headers } = await cli.get(script)
-    assert.equal(String(body), `window.env = ${JSON.stringify(settings)};\n`)
+    assert.equal(String(body), `self.env = ${JSON.stringify(settings)};\n`)
     assert.match(headers['cache-control'], /immutable/)
   }
   for (const name of Object.keys(settings)) assert.ok(cli.stdout.includes(name), name)

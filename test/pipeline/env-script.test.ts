@@ -15,7 +15,7 @@ const OTHER = '/depot-env.0123456789abcdef.js'
 const env = { API: '/api' }
 
 const scriptOf = ({ body }) => /<script src="([^"]+)"/.exec(String(body))[1]
-const settingsOf = ({ body }) => runInThisContext(`(window) => { ${body}; return window.env }`)({})
+const settingsOf = ({ body }) => runInThisContext(`(self) => { ${body}; return self.env }`)({})
 
 async function assertServesScript(get, base = '') {
   const path = scriptOf(await get('/index.html')).slice(base.length)

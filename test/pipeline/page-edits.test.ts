@@ -86,6 +86,8 @@ for (const mount of mounts) {
       'app.js': 'document.write("<head>")',
       'logo.svg': '<svg><script>1</script></svg>',
       'row.html': '<tr><td>A piece of another page</td></tr>',
+      'icon.html': '<button onclick="go()"><svg><title>Close</title><script/></svg></button>',
+      'quoted.html': '<!-- <html> --><p title="<body>"><textarea><head></textarea>',
       'proof.html': 'site-verification: proof.html',
     }
     const files = { 'index.html': SHELL, 'help/index.html': SHELL, ...untouched }
@@ -102,6 +104,49 @@ for (const mount of mounts) {
     }
   })
 }
+
+test('a page that leaves out its optional tags still gets the script', async (t) => {
+  const root = makeSite(t)
+  const { get } = await startApp(t, { root, env: {} }, { keepAlive: true })
+  for (const page of [
+    '<!-- a --><!doctype html><p>',
+    '<title>A</title>',
+    '<body onload="go()">',
+    `<svg><title>A</title></svg><p>${LONG}</p><script>go()</script>`,
+  ]) {
+    writeFileSync(join(root, 'a.html'), page)
+    assert.match(marked((await get('/a.html')).body), /\[ENV\]/, page)
+  }
+})
+
+test('a page that loads the script itself gets no second one', async (t) => {
+  const root = makeSite(t, { 'help/a.html': '' })
+  const { get } = await startApp(t, { root, prefix: '/é/', env: {} }, { keepAlive: true })
+  const tag = (url) => `<script src="${url}"></script>`
+  for (const [body, loadsIt] of [
+    [tag('/é/depot-env.js'), true],
+    [tag('/%c3%a9/depot-env.js?v=1'), true],
+    [`<p>${LONG}</p>${tag('../depot-env.js')}`, true],
+    [`<base href="/é/">${tag('depot-env.js')}`, true],
+    [tag('depot-env.js'), false],
+    [tag('/depot-env.js'), false],
+    [tag('/é/my-depot-env.js'), false],
+    [tag('https://other.test/é/depot-env.js'), false],
+    [`<!-- ${tag('/é/depot-env.js')} --><template>${tag('/é/depot-env.js')}</template>`, false],
+    ['<script type="text/plain" src="/é/depot-env.js"></script>', false],
+  ]) {
+    const page = `<!doctype html>${body}`
+    writeFileSync(join(root, 'help/a.html'), page)
+    assert.equal(String((await get('/%C3%A9/help/a.html')).body) === page, loadsIt, body)
+  }
+})
+
+test('a shell that loads the script itself still gets its base', async (t) => {
+  const page = (base) => `<head><base href="${base}"><script src="depot-env.js"></script>`
+  const root = makeSite(t, { 'index.html': page('/') })
+  const { get } = await startApp(t, { root, env: {}, baseHref: '/shop/' })
+  assert.equal(String((await get('/')).body), page('/shop/'))
+})
 
 for (const entry of entryPoints) {
   test(`a page keeps its encoding, and loses its date and its sidecar: ${entry.name}`, async (t) => {
