@@ -1,4 +1,5 @@
-import { basename, join } from 'node:path'
+import { existsSync } from 'node:fs'
+import { basename, dirname, join, sep } from 'node:path'
 import { toHeader } from '../../http/host-files/header-line.js'
 import type { HeaderBlock } from '../../http/host-files/header-table.js'
 import type { Parsed } from '../../http/host-files/lines.js'
@@ -40,7 +41,7 @@ export async function readNetlifyToml(
   for (const { entry, line } of entriesOf(config, 'headers', text)) {
     attempt(headers, line, () => {
       const { for: path, values } = tableOf(entry, 'headers')
-      const block = toBlock(textOf(path, 'for').trim(), 'netlify', `${name}:${line}`)
+      const block = toBlock(headerPathOf(textOf(path, 'for')), 'netlify', `${name}:${line}`)
       if (values === undefined) throw new Error('"values" is missing')
       for (const [key, written] of Object.entries(tableOf(values, 'values'))) {
         attempt(headers, line, () => {
@@ -51,9 +52,24 @@ export async function readNetlifyToml(
       headers.rules.push(block)
     })
   }
-  // To Netlify, a leading slash is the top of the repository.
-  const root = base || publish ? join('.', base, publish) : undefined
+  const root = base || publish ? rootOf(dirname(file), base, publish) : undefined
   return { root, rules: { name, redirects, headers } }
+}
+
+/** `publish` starts at `base`, but some files spell it from their own folder. */
+function rootOf(folder: string, base: string, publish: string): string {
+  // To Netlify, a leading slash is the top of the repository.
+  const fromBase = join('.', base, publish)
+  const fromFile = join('.', publish)
+  // A base that is not built yet must not publish the whole repository in its place.
+  const isBelowFile = !['.', '..'].includes(fromFile.split(sep)[0] ?? '')
+  const exists = (path: string) => existsSync(join(folder, path))
+  return isBelowFile && !exists(fromBase) && exists(fromFile) ? fromFile : fromBase
+}
+
+/** Netlify reads `*.html` as `/*.html`. A whole URL stays as it is, to be reported. */
+function headerPathOf(written: string): string {
+  return written.trim().replace(/^(?!\/|[a-z]+:\/\/)/i, '/')
 }
 
 async function parseToml(text: string): Promise<Table> {
