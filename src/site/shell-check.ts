@@ -1,25 +1,37 @@
 // Finds out whether a built app's own scripts load from where the app is served.
 import { unescape as decodeLeniently } from 'node:querystring'
+import { mediaTypeOf, syntaxOf } from '../http/media-types.js'
 import { onNoHost } from '../http/redirects/redirect-table.js'
 import { encodeUrlPath } from '../http/url.js'
-import type { FoundFile } from '../lookup/found.js'
+import { ENV_PATH, isEnvPath } from '../pipeline/env-script.js'
 import { resourcesOf } from '../pipeline/html.js'
-import { close, isWhole, readOrOpen } from '../sources/read.js'
 import { within } from '../support/clock.js'
 import { decodeText } from '../support/text.js'
+import { bytesOf, wrongShellFault } from './checks.js'
 import type { Site } from './site.js'
 
 const ORIGIN = 'http://site.invalid'
 const COMMENT = /<!--.*?(?:-->|$)/gs
 const TAG = /<(?:base|script|link)\s[^<>]*/gi
 const URL_IN_TAG = /\s(?:src|href)\s*=\s*["']?([^"'\s]*)/i
-const MAX_PAGE_SIZE = 1024 * 1024
+const SOURCE_FILE = /\.(?:[cm]?ts|[jt]sx|vue|svelte|s[ac]ss|less)$/i
 const MAX_CHECKED = 1000
 const PATIENCE = 5000
 
 export interface Page extends ReturnType<typeof resourcesOf> {
   /** Below the root, with a leading slash. */
   path: string
+  /** Whether deep links get it. */
+  isShell: boolean
+}
+
+/** What a page takes a file for. Some links name style sheets, and some name modules. */
+export type Use = 'script' | 'link'
+
+/** Whether a browser accepts a file of this media type for that use. */
+export function suits(mediaType: string, use: Use): boolean {
+  const syntax = syntaxOf(mediaType.toLowerCase())
+  return syntax === 'script' || (use === 'link' && syntax === 'style')
 }
 
 /**
@@ -30,7 +42,7 @@ export async function shellFaults(
   { settings, docroots }: Site,
   page: Page,
   stem: string,
-  loads: (urlPath: string) => Promise<boolean>,
+  loads: (urlPath: string, use: Use) => Promise<boolean>,
 ): Promise<string[]> {
   const { scripts, links, base: written } = page
   const here = `${encodeUrlPath(stem)}/`
@@ -38,12 +50,16 @@ export async function shellFaults(
   const top = settings.publicBase === undefined ? here : `${settings.publicBase}/`
   const folder = encodeUrlPath(page.path.replace(/[^/]*$/, ''))
   const base = settings.baseHref ? top + folder.slice(1) : (written ?? '')
-  const opened = top + (settings.spa ? 'deep/link' : '')
+  const opened = top + (page.isShell ? 'deep/link' : '')
   const baseUrl = new URL(URL.canParse(base, ORIGIN) ? base : '', ORIGIN + opened)
   const has = async (path: string) =>
+    Boolean(settings.env && isEnvPath(path)) ||
     Boolean(await docroots.fixed.finder.locate(decodeLeniently(path)))
 
-  async function mendFor(url: string, asked: string): Promise<string> {
+  async function mendFor(url: string, asked: string, use: Use): Promise<string> {
+    if (SOURCE_FILE.test(asked)) {
+      return 'That is source code, so serve the folder that the build writes, such as dist'
+    }
     const isRelative = !url.trim().startsWith('/')
     if (isRelative && !settings.baseHref && (await has(new URL(url, ORIGIN + folder).pathname))) {
       return 'Its URLs are relative, so set baseHref (--base-href)'
@@ -51,22 +67,27 @@ export async function shellFaults(
     for (let cut = 0; cut >= 0; cut = asked.indexOf('/', cut + 1)) {
       const built = asked.slice(0, cut + 1)
       if (!(await has(asked.slice(cut)))) continue
-      if (built === top) return 'The file is there, but a rule or an option keeps it back'
+      if (built === top) {
+        return suits(mediaTypeOf(asked, settings.mimeTypes), use)
+          ? 'The file is there, but a rule or an option keeps it back or changes its type'
+          : 'The file is there, but its name gives it the wrong type, so set mimeTypes'
+      }
       const behindProxy = `, or baseHref (--base-href=${built}) if a proxy strips that path`
       const otherwise = stem ? `, or build it for ${top}` : behindProxy
       return `It was built for ${built}, so set prefix (--prefix ${decodeLeniently(built)})${otherwise}`
     }
-    return 'The root has no such file'
+    return asked.endsWith(ENV_PATH) ? 'It needs env (--env)' : 'The root has no such file'
   }
 
   const failures = new Map<string, string[]>()
   for (const url of [...new Set([...scripts, ...links])].slice(0, MAX_CHECKED)) {
     if (!URL.canParse(url, baseUrl.href)) continue
     const { origin, pathname: asked } = new URL(url, baseUrl)
-    if (origin !== ORIGIN || (await loads(asked))) continue
-    if (top !== here && asked.startsWith(top) && (await loads(here + asked.slice(top.length))))
-      continue
-    const mend = await mendFor(url, asked)
+    const use = scripts.includes(url) ? 'script' : 'link'
+    if (origin !== ORIGIN || (await loads(asked, use))) continue
+    const isStripped = top !== here && asked.startsWith(top)
+    if (isStripped && (await loads(here + asked.slice(top.length), use))) continue
+    const mend = await mendFor(url, asked, use)
     failures.set(mend, [...(failures.get(mend) ?? []), asked])
   }
   return [...failures].map(([mend, [first, ...others]]) => {
@@ -88,15 +109,21 @@ export async function warnOfShell(
   const { settings, docroots, warn } = site
   const { spa, serve, template, rewrite, suppressWarning } = settings
   if (!spa || !serve || template || rewrite || suppressWarning || stem.includes(':')) return
-  const { finder, hostFiles } = docroots.fixed
+  const { finder, hostFiles, search } = docroots.fixed
+  // That has had its own warning, and advice on the wrong page's URLs would mislead.
+  if (wrongShellFault(search.roots, spa)) return
 
-  async function loads(urlPath: string): Promise<boolean> {
+  async function loads(urlPath: string, use: Use): Promise<boolean> {
     const params = paramsAt(urlPath)
     const decoded = decodeLeniently(urlPath)
     if (!decoded.startsWith(`${stem}/`)) return params !== undefined
     const path = decoded.slice(stem.length)
     if (params && params['*'] !== path.slice(1)) return true
-    if (await finder.locate(path)) return true
+    if (settings.env && isEnvPath(path)) return true
+    if (await finder.locate(path)) {
+      // A header option may give any other file its type.
+      return !SOURCE_FILE.test(path) || suits(mediaTypeOf(path, settings.mimeTypes), use)
+    }
     const rule =
       settings.redirects?.find(onNoHost(path)) ??
       (await hostFiles?.rules())?.redirects?.find(onNoHost(path))
@@ -107,7 +134,7 @@ export async function warnOfShell(
     const bytes = await bytesOf(await finder.locate(path))
     if (!bytes) return
     const faultsBy = (read: typeof resourcesOf) =>
-      shellFaults(site, { path, ...read(bytes) }, stem, loads)
+      shellFaults(site, { path, isShell: true, ...read(bytes) }, stem, loads)
     if ((await faultsBy(guessResources)).length === 0) return
     for (const fault of await faultsBy(resourcesOf)) warn(fault)
   }
@@ -125,10 +152,4 @@ function guessResources(page: Buffer): ReturnType<typeof resourcesOf> {
     scripts: urlsOf(/^<script/i),
     links: urlsOf(/^<link.*(?:stylesheet|modulepreload)/is),
   }
-}
-
-/** Reads past the cache, so that its figures count only requests. */
-export async function bytesOf(found: FoundFile | undefined): Promise<Buffer | undefined> {
-  const read = found && (await readOrOpen(found.root.source, found.path, found.stat, MAX_PAGE_SIZE))
-  if (read) return isWhole(read) ? read.bytes : void close(read)
 }

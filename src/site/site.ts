@@ -29,6 +29,7 @@ import type { SharedParts } from './docroot.js'
 import { Docroots } from './docroots.js'
 import { forgetIn, purgeTest } from './purge.js'
 import { warm } from './warm.js'
+import { warnOfWorker } from './worker-check.js'
 
 /** The longest that a start waits for a survey or a store. It is inside Fastify's plugin timeout. */
 const START_PATIENCE = 5000
@@ -91,7 +92,12 @@ export class Site {
     const { cache, template, mimeTypes } = this.settings
     this.docroots.mountAt(base, app)
     await this.#checked
-    const starts = [this.#redis?.firstAttempt, this.deltas?.ready, this.docroots.fixed.start(base)]
+    const starts = [
+      this.#redis?.firstAttempt,
+      this.deltas?.ready,
+      this.docroots.fixed.start(base),
+      warnOfWorker(this.docroots.fixed, this.settings, base, this.warn),
+    ]
     await within(START_PATIENCE, Promise.all(starts), { keepsAlive: true }).catch(() => {})
     if (!cache.warm) return
     const { maxFileSize } = cache

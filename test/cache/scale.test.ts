@@ -53,7 +53,9 @@ test('start-up looks at the root and the possible shells, and no further', async
   const { calls, root } = await start(t, { 'a.js': '', 'd/b.js': '' }, options)
   assert.deepEqual(
     calls,
-    [basename(root), 'index.html', '__spa-fallback.html'].map((name) => `statSync ${name}`),
+    [basename(root), 'index.html', '__spa-fallback.html', 'index.csr.html', '200.html'].map(
+      (name) => `statSync ${name}`,
+    ),
   )
 })
 

@@ -42,8 +42,9 @@ describe('the command and built sites', { concurrency: 2 }, () => {
       '--quiet',
       { ...SITE, '__spa-fallback.html': '' },
       'page404 lists',
-      /built app; --preset spa /,
+      /built app; --preset spa --spa=__spa-fallback\.html /,
     ],
+    ['--quiet', { ...SITE, '200.html': '' }, 'page404 lists', /--preset spa --spa=200\.html /],
     ['--quiet', named('index.html lib/a.js assets/user-settings.js'), 'lists'],
   ]) {
     test(`${args} gives: ${expected}${hint ? ', and a hint' : ''}`, async (t) => {
@@ -140,6 +141,35 @@ describe('the command and built sites', { concurrency: 2 }, () => {
     assert.deepEqual([headers['x-a'], headers['x-b'], headers['x-c']], ['toml', 'toml', 'file'])
     await cli.stop()
     assert.match(cli.stderr, /netlify.toml:7: .*--proxy \/api=https:\/\/api.test\//)
+  })
+
+  for (const [build, files, expected] of [
+    ['base = "web"\npublish = "web/out"', 'web/out/a.txt', 'web/out/a.txt'],
+    ['base = "web"\npublish = "/web/out/"', 'web/out/a.txt', 'web/out/a.txt'],
+    ['base = "web"\npublish = "out"', 'out/a.txt web/out/a.txt', 'web/out/a.txt'],
+    ['base = "web"\npublish = "out"', 'out/a.txt', 'out/a.txt'],
+    ['base = "web"\npublish = "./"', 'a.txt'],
+    ['base = "web"', 'a.txt'],
+  ]) {
+    test(`${JSON.stringify(build)} beside ${files} serves ${expected ?? 'nothing'}`, async (t) => {
+      const folder = makeSite(t, { ...named(files), 'netlify.toml': `[build]\n${build}` })
+      const args = ['--config', join(folder, 'netlify.toml')]
+      if (expected) assert.equal(await (await serve(t, args)).text('/a.txt'), expected)
+      else await assertRefused(t, args, /web.*no such file/)
+    })
+  }
+
+  test('a header’s path in netlify.toml may lack its first slash', async (t) => {
+    const block = (path, name) => `[[headers]]\nfor = "${path}"\nvalues = { ${name} = "1" }\n`
+    const toml = block('*.html', 'X-Page') + block('v1.2/*', 'X-Old') + block('*', 'X-All')
+    const cwd = makeSite(t, { ...named('blog/a.html v1.2/a.js'), 'netlify.toml': toml })
+    const { get } = await serve(t, ['--config', 'netlify.toml'], { cwd })
+    const namesAt = async (path) =>
+      Object.keys((await get(path)).headers)
+        .filter((name) => name.startsWith('x-'))
+        .sort()
+    assert.deepEqual(await namesAt('/blog/a.html'), ['x-all', 'x-page'])
+    assert.deepEqual(await namesAt('/v1.2/a.js'), ['x-all', 'x-old'])
   })
 
   test('without publish, the folder of netlify.toml is served, but not that file', async (t) => {

@@ -66,6 +66,15 @@ for (const [url, line, fault, head, more] of [
   ['/gone', '', /cannot load \/gone\./],
   [`/${SCRIPT}`, '', /cannot load \/gone\.css\./, '<link rel="stylesheet" href="/gone.css">'],
   [`/${SCRIPT}`, '', undefined, '<!-- <script src="/gone.js"></script> -->'],
+  ['/src/main.ts', '', /main\.ts\. That is source code.* dist$/m, '', { 'src/main.ts': '' }],
+  ['/src/main.tsx', '', /main\.tsx\. That is source code/, '', { 'src/main.tsx': '' }],
+  [`/${SCRIPT}`, '', /source code/, '<link rel=stylesheet href=/a.scss>', { 'a.scss': '' }],
+  [`/${SCRIPT}`, '', /depot-env\.js\. It needs env/, '<script src="/depot-env.js"></script>'],
+  [`./${SCRIPT}`, '', /^(?!.*base-href).*\(--spa=200\.html\)/s, '', { '200.html': 'shell' }],
+  [`/${SCRIPT}`, '', /Angular's .*\(--spa=index\.csr\.html\)/, '', { 'index.csr.html': '' }],
+  [`/${SCRIPT}`, '', /\(--spa=__spa-fallback\.html\)/, '', { '__spa-fallback.html': '' }],
+  [`./${SCRIPT}`, '--spa=200.html', undefined, '', { '200.html': shellWith(`/${SCRIPT}`) }],
+  [`/${SCRIPT}`, '', undefined, '', { '200.html': shellWith(`/${SCRIPT}`) }],
   ['https://cdn.test/a.js', ''],
   ['a.js', '', undefined, '<base href="//cdn.test/">'],
   [`/v2/${SCRIPT}`, '', undefined, '', { _redirects: '/v2/* /:splat 200' }],
@@ -79,6 +88,80 @@ for (const [url, line, fault, head, more] of [
     assert.equal(hasFailed, fault !== undefined)
   })
 }
+
+const CATCH_ALL = { _redirects: '/* /index.html 200' }
+const INLINE = build(undefined, '<script>start()</script>')
+const policy = (value) => `{ headers: { 'content-security-policy': ${JSON.stringify(value)} } }`
+for (const [name, files, line, fault, config] of [
+  ['a script with no type', { ...build('/app'), app: '' }, 'spa', /wrong type, so set mimeTypes/],
+  ['a style sheet as a script', { ...build('/a.css'), 'a.css': '' }, 'spa', /wrong type/],
+  [
+    'a script with a type',
+    { ...build('/a.ts'), 'a.ts': '' },
+    'spa',
+    undefined,
+    `{ mimeTypes: { ts: 'text/javascript' } }`,
+  ],
+  ['relative URLs behind a rule', { ...build(`./${SCRIPT}`), ...CATCH_ALL }, 'site', RELATIVE],
+  ['a home page behind a rule', { ...build(), ...CATCH_ALL, '200.html': '' }, 'site', /--spa=200/],
+  ...Object.entries({
+    SvelteKit: '<script>kit.start(app, element, { node_ids: [0, 2] })</script>',
+    Nuxt: '<script type="application/json" data-nuxt-data="nuxt-app" data-ssr="true"></script>',
+    'React Router': '<script>window.__reactRouterContext = {"isSpaMode":false}</script>',
+    Angular: '<app-root ng-server-context="ssg"></app-root>',
+  }).flatMap(([framework, mark]) => [
+    [`a page of ${framework}`, build(undefined, mark), 'spa', RegExp(`${framework} prerendered`)],
+    [`a page of ${framework}`, build(undefined, mark), 'site'],
+  ]),
+  ['a blocked inline script', INLINE, 'spa', /blocks the inline/, policy("default-src 'self'")],
+  [
+    'an allowed inline script',
+    INLINE,
+    'spa',
+    undefined,
+    policy("default-src 'none'; script-src 'self' 'unsafe-inline'"),
+  ],
+  ['a policy on frames', INLINE, 'spa', undefined, policy("frame-ancestors 'none'")],
+  ['a policy and no inline script', build(), 'spa', undefined, policy("default-src 'self'")],
+]) {
+  test(`--check ${fault ? 'fails' : 'passes'} for ${name}, with --preset ${line}`, async (t) => {
+    const { text, hasFailed } = await (await inspect(t, files, `--preset ${line}`, config)).check()
+    assert.match(text, fault ?? /The check passed$/)
+    assert.equal(hasFailed, fault !== undefined)
+  })
+}
+
+test('--check doubts a preset that does not suit the files', async (t) => {
+  const site = { ...build(), 'about.html': '' }
+  for (const [files, preset, doubt] of [
+    [build(), 'site', /Warnings:\n.*use --preset spa$/m],
+    [{ ...site, '200.html': '' }, 'site', /Warnings:\n.*use --preset spa --spa=200\.html$/m],
+    [site, 'spa', /Warnings:\n.*use --preset site$/m],
+    [{ 'public/index.html': '' }, 'site', /Warnings:\n.*Is the root the built folder/],
+    [site, 'site'],
+    [build(), 'spa'],
+  ]) {
+    const { text, hasFailed } = await (await inspect(t, files, `--preset ${preset}`)).check()
+    assert.match(text, doubt ?? /^(?!.*Warnings)/s)
+    assert.equal(hasFailed, false)
+  }
+})
+
+test('--check speaks of deltas only where there are any', async (t) => {
+  const files = { ...build(), [NEXT_SCRIPT]: '' }
+  const releases = `--preset spa --releases ${makeSite(t)}`
+  const textWith = async (line) => (await (await inspect(t, files, line)).check()).text
+  assert.match(await textWith(releases), /share a name.*\n {2}\/assets\/index-\*\.js: 2 files$/m)
+  assert.doesNotMatch(await textWith(`${releases} --no-deltas`), /delta/)
+  assert.doesNotMatch(await textWith('--preset spa'), /delta/)
+})
+
+test('--check passes a netlify.toml that has no publish', async (t) => {
+  const cwd = makeSite(t, { ...build(), 'netlify.toml': '' })
+  const { code, stdout } = await run(t, ['--config', 'netlify.toml', '--check'], { cwd })
+  assert.match(stdout, /Warnings:\n.*has no publish/)
+  assert.equal(code, 0)
+})
 
 test('the mends that --check names make it pass', async (t) => {
   for (const [url, line, config] of [
@@ -132,7 +215,6 @@ test('--check fails for a wrong rule, and lists what costs bytes', async (t) => 
   const { text, hasFailed } = await (await inspect(t, files, '--preset spa')).check()
   assert.match(text, /^Immutable +2 files\nRules +1 loaded, 2 skipped$/m)
   assert.match(text, /not immutable:\n {2}\/assets\/Menu-ABB-Tody\.js: \w/)
-  assert.match(text, /share a name.*\n {2}\/assets\/index-\*\.js: 2 files$/m)
   assert.match(text, /Problems:\n {2}_redirects:2: .*\n {2}_redirects:3: .*--proxy \/api=/)
   assert.equal(hasFailed, true)
 })

@@ -3,23 +3,31 @@ import { join, posix } from 'node:path'
 import { isPage } from '../../http/media-types.js'
 import { looksFingerprinted } from '../../lookup/fingerprints/index.js'
 import { isCode } from '../../lookup/fingerprints/names.js'
-import { REACT_ROUTER_SHELL } from '../../site/checks.js'
+import { SEPARATE_SHELLS } from '../../site/checks.js'
 
 const CHUNK_FOLDERS = [
   ...['', 'assets', 'js', 'static/js', '_astro', '_nuxt'],
   ...['_app/immutable/entry', '_next/static/chunks'],
 ]
 /** A single-page app may have these too. */
-const APP_PAGES = ['index.html', '200.html', '404.html', 'offline.html']
+const APP_PAGES = ['index.html', '404.html', 'offline.html']
 const MAX_FOLDERS = 50
 
 /** Advice for a folder that holds a bundler's output, if it is served without a preset. */
 export async function presetHintFor(folder: string): Promise<string | undefined> {
+  const build = await kindOfBuild(folder)
+  if (!build) return undefined
+  return `This looks like a built ${build.kind}; ${build.flags} gives it the right caching and URLs`
+}
+
+/** What a folder seems to hold, and the flags for that. Nothing if it is no bundler's output. */
+export async function kindOfBuild(folder: string) {
   const top = await namesIn(folder)
-  if (!top.includes('index.html') || !(await hasChunks(folder))) return undefined
-  const isSite = !top.includes(REACT_ROUTER_SHELL) && (await hasMorePages(folder, top))
-  const [kind, preset] = isSite ? ['site', 'site'] : ['app', 'spa']
-  return `This looks like a built ${kind}; --preset ${preset} gives it the right caching and URLs`
+  const shell = top.find((name) => SEPARATE_SHELLS.has(name))
+  if (!(shell || top.includes('index.html')) || !(await hasChunks(folder))) return undefined
+  if (shell) return { kind: 'app', flags: `--preset spa --spa=${shell}` } as const
+  if (await hasMorePages(folder, top)) return { kind: 'site', flags: '--preset site' } as const
+  return { kind: 'app', flags: '--preset spa' } as const
 }
 
 function namesIn(folder: string): Promise<string[]> {
