@@ -1,18 +1,17 @@
 import { Readable } from 'node:stream'
 import type { FastifyReply, FastifyRequest } from 'fastify'
-import type { Encoding } from '../http/encodings.js'
 import { type Headers, textOf } from '../http/headers.js'
-import { mergeVary } from '../http/vary.js'
 import type { CallbackArgs, PerRequest } from '../options/callbacks.js'
 import { type Adapter, ANSWERED, type Encoders, type Response } from '../serve/adapter.js'
 import { Head } from '../serve/head.js'
-import { streamOf } from '../sources/read.js'
 import { hasClientLeft, whenOver } from '../support/response-end.js'
 import { codeOf } from '../support/system-errors.js'
 import type { Mount } from './mount.js'
+import { payloadOf } from './payload.js'
 import type { FastifyRecord } from './record.js'
+import { ReplyClaim } from './reply-claim.js'
 import { fillParameters } from './routing.js'
-import { dropLateEnding, hasTrailer, isStillInHooks, watchSends } from './workarounds/fastify.js'
+import { hasTrailer } from './workarounds/fastify.js'
 import {
   hasAppCompression,
   refuseCompression,
@@ -35,17 +34,12 @@ export class FastifyAdapter implements Adapter {
   readonly head: Head
   readonly encoders: Encoders
   readonly appHeadersWin = false
-  /** Left for our onSend hooks, and dropped if the reply fails. */
-  encodeAs: Encoding | undefined
-  #lateHeaders: Headers | undefined
+  readonly #claim: ReplyClaim
   readonly #reply: FastifyReply
   readonly #mount: Mount
   readonly #isOwnRoute: boolean
-  #state: 'deciding' | 'written' | 'over' = 'deciding'
-  /** The status that was written, if the answer has no length. */
-  #lengthless: number | undefined
+  /** The reply's headers before `rewrite` or `beforeSend` first ran. */
   #beforeCallbacks: Headers | undefined
-  #stopWatching: (() => void) | undefined
 
   constructor(reply: FastifyReply, record: FastifyRecord, mount: Mount, route: RouteKind) {
     this.request = reply.request
@@ -56,14 +50,7 @@ export class FastifyAdapter implements Adapter {
     this.#reply = reply
     this.#mount = mount
     this.#isOwnRoute = route.isOwn
-    if (record.current?.barsSend(undefined)) {
-      this.#state = 'over'
-      return
-    }
-    record.current?.stepAside()
-    record.current = this
-    // The app's handler is still running, and may yet answer in another way.
-    if (!route.isOwn) this.#watch()
+    this.#claim = new ReplyClaim(reply, this.head, record, !route.isOwn)
   }
 
   get base(): string {
@@ -71,7 +58,7 @@ export class FastifyAdapter implements Adapter {
   }
 
   get isTaken(): boolean {
-    return this.#state === 'over' || this.#reply.sent
+    return this.#claim.isLost
   }
 
   get hasClientLeft(): boolean {
@@ -92,13 +79,13 @@ export class FastifyAdapter implements Adapter {
 
   async ask(callback: PerRequest<unknown>): Promise<unknown> {
     this.#beforeCallbacks ??= this.head.current()
-    const isWatching = this.#stopWatching !== undefined
-    if (!isWatching) this.#watch()
+    const { isWatching } = this.#claim
+    if (!isWatching) this.#claim.watch()
     try {
       const result = await callback(...this.callbackArgs)
       return this.isTaken ? ANSWERED : result
     } finally {
-      if (!isWatching) this.#unwatch()
+      if (!isWatching) this.#claim.unwatch()
     }
   }
 
@@ -109,41 +96,29 @@ export class FastifyAdapter implements Adapter {
   write(response: Response): void {
     if (this.isTaken) return
     const reply = this.#reply
-    const { request, head } = this
-    const { status, headers, lateHeaders, body, tagIfEncoded } = response
-    this.#unwatch()
-    this.#state = 'written'
-    head.status = status
-    head.write(headers)
-    if (!headers['content-length']) this.#lengthless = status
-    this.encodeAs = response.encodeAs
-    this.#lateHeaders = lateHeaders
+    const { request } = this
+    const { body } = response
+    this.#claim.writeHead(response)
     // The app's not-found handler may belong to a scope above ours, where our hooks do not run.
     const isOutOfScope = !this.#isOwnRoute && request.is404
-    if (!this.#mount.hasHeaderHook || isOutOfScope) this.applyLateHeaders()
+    if (!this.#mount.hasHeaderHook || isOutOfScope) this.#claim.applyLateHeaders()
 
-    // Only our own routes can drop what the app's compression makes of a HEAD answer.
+    // The app's compression has to see a HEAD answer's body to label it as it would a GET's. Only
+    // our own routes have a hook after it that drops that body.
     const showsBody = request.method !== 'HEAD' || (this.#isOwnRoute && this.encoders.app)
-    if (this.encoders.app && tagIfEncoded && showsBody) retagWhenEncoded(reply, tagIfEncoded)
-    else if (this.encoders.app && !headers['content-encoding']) refuseCompression(request)
+    if (this.encoders.app) this.#steerAppCompression(response, showsBody)
     // Without an error, HTTP/2 would end the stream as if the body were whole.
     if (body instanceof Readable) {
       body.once('error', (error) => reply.raw.headersSent && reply.raw.destroy(error))
     }
-
-    const { send } = reply
-    // The app's handler may still throw, and Fastify does not run our onError hook for every error.
-    if (!this.#isOwnRoute) this.#watch()
-    send.call(reply, payloadOf(response, showsBody, this.hasTrailer))
+    this.#claim.send(payloadOf(response, showsBody, this.hasTrailer))
     if (showsBody && Buffer.isBuffer(body)) this.#mount.downloads.track(reply, body.length)
   }
 
-  applyLateHeaders(): void {
-    const headers = this.#lateHeaders
-    this.#lateHeaders = undefined
-    if (!headers) return
-    const vary = headers.vary && mergeVary(headers.vary, this.#reply.getHeader('vary'))
-    this.head.write(vary ? { ...headers, vary } : headers)
+  /** Lets the app's compression encode a body under another ETag, or keeps it away from the body. */
+  #steerAppCompression({ headers, tagIfEncoded }: Response, showsBody: boolean): void {
+    if (tagIfEncoded && showsBody) retagWhenEncoded(this.#reply, tagIfEncoded)
+    else if (!headers['content-encoding']) refuseCompression(this.request)
   }
 
   passOn(headers: Headers, handler: PerRequest<unknown> | undefined): Promise<void> | void {
@@ -155,7 +130,7 @@ export class FastifyAdapter implements Adapter {
     // From here on the reply is the app's, and nothing on it is ours to take back.
     reply.headers(headers)
     if (handler) return this.#runNotFound(handler)
-    this.#handOver()
+    this.#claim.handOver()
     reply.callNotFound()
   }
 
@@ -165,7 +140,7 @@ export class FastifyAdapter implements Adapter {
     this.#reply.raw.statusCode = 404
     const result = await this.ask(handler)
     if (result === ANSWERED) return
-    this.#handOver()
+    this.#claim.handOver()
     if (result !== undefined) this.#reply.send(result)
   }
 
@@ -177,8 +152,8 @@ export class FastifyAdapter implements Adapter {
       return
     }
     if (reply.raw.headersSent) return void reply.raw.destroy(error)
-    this.withdraw()
-    this.#handOver()
+    this.#claim.withdraw()
+    this.#claim.handOver()
     try {
       reply.headers(headers).send(error)
     } catch (err) {
@@ -188,97 +163,4 @@ export class FastifyAdapter implements Adapter {
       reply.raw.destroy()
     }
   }
-
-  /** Takes all that we wrote off the reply, because an error is to be sent in its place. */
-  withdraw(): void {
-    if (this.#state === 'over') return
-    if (!this.#reply.raw.headersSent) this.head.restoreStatus()
-    this.#takeBack([])
-  }
-
-  /** Leaves the reply to something else that is answering. */
-  stepAside(): void {
-    if (this.#state === 'deciding' && !this.#reply.raw.headersSent) this.head.restoreStatus()
-    if (this.#state !== 'over' && this.head.isWritten) this.#takeBack([])
-    this.#unwatch()
-    this.#state = 'over'
-  }
-
-  /** Whether a send has to be dropped, because it would race our own. */
-  barsSend(payload: unknown): boolean {
-    if (this.#state !== 'written' || !this.#isUnderWay(payload)) return false
-    const err = payload instanceof Error ? payload : undefined
-    this.#reply.log.warn({ err }, 'The reply has a file already')
-    return true
-  }
-
-  /** Steps aside for a handler of the app's that we call on. */
-  #handOver(): void {
-    this.stepAside()
-    if (!this.#isOwnRoute) dropLateEnding(this.#reply, () => this.record.hasFailed)
-  }
-
-  #takeBack(spared: string[]): void {
-    this.#unwatch()
-    this.#state = 'over'
-    this.encodeAs = undefined
-    this.#lateHeaders = undefined
-    if (this.#reply.raw.headersSent) return
-    this.record.sent = undefined
-    this.head.withdraw(spared)
-  }
-
-  #watch(): void {
-    this.#stopWatching = watchSends(this.#reply, (payload) => {
-      const reply = this.#reply
-      if (this.barsSend(payload)) return false
-      if (payload instanceof Error) this.#takeBack([])
-      // An error handler has given its own body a type by now.
-      else if (this.#state === 'written') this.#takeBack(['content-type'])
-      else if (payload === undefined && !this.#isOwnRoute && reply.statusCode === 200) {
-        reply.log.warn('The reply went out before its file: return or await reply.sendFile()')
-      }
-      this.stepAside()
-      return true
-    })
-  }
-
-  /** Whether a second send would race our own. On its timeout, Fastify itself calls the first off. */
-  #isUnderWay(payload: unknown): boolean {
-    const reply = this.#reply
-    if (reply.sent || codeOf(payload) === 'FST_ERR_HANDLER_TIMEOUT') return false
-    if (reply.raw.headersSent) return true
-    if (this.#lengthless === undefined) return isStillInHooks(reply)
-    // A failed hook would have led to `withdraw`. Where our onError hook does not run, the status tells.
-    const hearsOfErrors = !this.request.is404 && !this.record.hasFailed
-    return hearsOfErrors || reply.statusCode === this.#lengthless
-  }
-
-  #unwatch(): void {
-    this.#stopWatching?.()
-    this.#stopWatching = undefined
-  }
-}
-
-/** A stream, because Fastify would put an empty Buffer's length in Content-Length. */
-export class NoBody extends Readable {
-  override _read(): void {
-    this.push(null)
-  }
-}
-
-/** What to give `reply.send`. A file's has the `path` that onSend hooks know from @fastify/static. */
-function payloadOf({ body, file, headers }: Response, showsBody: boolean, hasTrailer: boolean) {
-  if (file === undefined) return showsBody || body === undefined ? body : new NoBody()
-  let payload: (Buffer | Readable) & { path?: string }
-  if (!showsBody || body === undefined || typeof body === 'string') payload = new NoBody()
-  // Fastify gives every Buffer a Content-Type, and a length unless a trailer follows.
-  else if (
-    Buffer.isBuffer(body) &&
-    !(headers['content-type'] && (headers['content-length'] || hasTrailer))
-  )
-    payload = streamOf(body)
-  else payload = body
-  payload.path = file
-  return payload
 }

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream'
 import type { FastifyReply, onErrorHookHandler, onSendHookHandler } from 'fastify'
 import { withVary } from '../http/vary.js'
 import { errorPageFor } from '../pages/error-page.js'
-import { NoBody } from './adapter.js'
+import { NoBody } from './payload.js'
 import { ensureRecord, recordOf } from './record.js'
 import { hasTrailer } from './workarounds/fastify.js'
 import { compress } from './workarounds/fastify-compress.js'
@@ -13,14 +13,14 @@ import { compress } from './workarounds/fastify-compress.js'
 export const withdrawFile: onErrorHookHandler = (_request, reply, _error, done) => {
   const record = ensureRecord(reply)
   record.hasFailed = true
-  record.current?.withdraw()
+  record.claim?.withdraw()
   done()
 }
 
 /** Applies the user's headers that decide nothing, and puts the built-in error pages in place. */
 export const applyHeaders: onSendHookHandler = (request, reply, payload, done) => {
   const record = recordOf(request)
-  record?.current?.applyLateHeaders()
+  record?.claim?.applyLateHeaders()
   done(null, record?.wantsErrorPages ? withErrorPage(reply, payload) : payload)
 }
 
@@ -49,7 +49,7 @@ export const finishBody: onSendHookHandler = (request, reply, payload, done) => 
     }
     return done(null, null)
   }
-  const encoding = recordOf(request)?.current?.encodeAs
+  const encoding = recordOf(request)?.claim?.encodeAs
   if (encoding) compress(reply, payload, encoding, done as Parameters<typeof compress>[3])
   else done(null, payload)
 }

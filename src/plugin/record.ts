@@ -7,18 +7,21 @@ import { whenOver } from '../support/response-end.js'
 import type { StatusEvent } from './events.js'
 import type { Mount } from './mount.js'
 
-/** What our hooks need of the adapter that is answering. */
-interface Answerer {
+/** What our hooks need of the `ReplyClaim` that holds the reply. */
+export interface Claim {
   encodeAs: Encoding | undefined
   applyLateHeaders(): void
+  /** Whether another send has to be dropped, because it would race ours. If so, it logs that. */
   barsSend(payload: unknown): boolean
+  /** Takes all that we wrote off the reply, because an error is to be sent in its place. */
   withdraw(): void
+  /** Leaves the reply to something else that is answering. */
   stepAside(): void
 }
 
 /** A request's record, with what the plugin's hooks share. It is kept on the request. */
 export class FastifyRecord extends RequestRecord {
-  current: Answerer | undefined
+  claim: Claim | undefined
   /** Fastify runs the onError hooks for a request's first error only. */
   hasFailed = false
   /** Set once a registration has taken the request up. */

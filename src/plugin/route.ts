@@ -27,7 +27,7 @@ export interface Route {
 
 function errorHandler(error: FastifyError, request: FastifyRequest, reply: FastifyReply) {
   // An onError hook of the app's that fails keeps ours from running.
-  recordOf(request)?.current?.withdraw()
+  recordOf(request)?.claim?.withdraw()
   // The client has gone: there is nobody to answer, and nothing to log.
   if (error?.code === 'ERR_STREAM_PREMATURE_CLOSE') return void reply.raw.destroy()
   // Of what is thrown here, Fastify would pass on only an Error, and send anything else as a body.

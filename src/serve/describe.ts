@@ -1,17 +1,29 @@
-import { type Answer, decide, type Sendable } from '../http/answer.js'
+import type { Sendable } from '../http/answer.js'
 import { cachePolicy, type Policy, type PolicyFacts } from '../http/cache-control.js'
 import { looksCompressed } from '../http/gzip-sniffing.js'
 import { type Headers, isFraming, textOf } from '../http/headers.js'
-import type { CallbackArgs } from '../options/callbacks.js'
 import type { OpenFile } from '../options/source.js'
 import type { Site } from '../site/site.js'
 import { headOf } from '../sources/read.js'
-import { isThenable, type MaybePromise } from '../support/promises.js'
 import type { Adapter, Response } from './adapter.js'
-import type { Codings } from './coding.js'
-import { encodedTag, ownLabels, policyFactsOf, represent, withAppLabels } from './labels.js'
+import type { Coding, Codings } from './coding.js'
+import { runHeaderCallbacks } from './header-callbacks.js'
+import {
+  encodedTag,
+  type Labels,
+  ownLabels,
+  policyFactsOf,
+  represent,
+  withAppLabels,
+} from './labels.js'
 import type { Loaded } from './load.js'
-import { headerSourcesFor } from './user-headers.js'
+import {
+  headerSourcesFor,
+  isFixed,
+  mergeHeaders,
+  policiesIn,
+  type SaidHeaders,
+} from './user-headers.js'
 
 export type Describing = Pick<Site, 'settings' | 'compressor' | 'warn'> & { codings: Codings }
 
@@ -27,7 +39,7 @@ export interface Description extends Sendable, Pick<Response, 'encodeAs'> {
   headers: Headers
   /** What the header options have said, in all and each by itself. */
   named: Headers
-  sources: { by: string; headers: Headers }[]
+  sources: SaidHeaders[]
   /** Whether a callback has removed the length. */
   isChunked: boolean
   /** False if another request that is just like this one could get another. */
@@ -36,142 +48,130 @@ export interface Description extends Sendable, Pick<Response, 'encodeAs'> {
   bytesSavedByDelta?: number
 }
 
-const isNoError = ({ status }: Answer) => status < 400
-
 /** Settles a file's type, encoding, validators and cache policy, the app's own included. */
 export async function describe(
-  { settings, compressor, codings, warn }: Describing,
+  parts: Describing,
   file: Loaded,
   adapter: Adapter,
 ): Promise<Description> {
-  const { asset } = file
-  const { request, head, encoders } = adapter
+  const { settings, warn } = parts
   const own = ownLabels(file, settings)
   const labels = withAppLabels(own, file, adapter)
   const policyFacts = policyFactsOf(file, settings, adapter)
-  const isCached = compressor.keeps(asset)
-  const wanted = codings.wantedBy(request.headers, file.send.acceptRanges)
-  const plan = () => {
-    const { size, isIncompressible } = asset
-    const { 'content-type': contentType = asset.contentType, 'content-encoding': encoding } = labels
-    const content = { size, contentType, encoding, mayShrink: !isIncompressible, isCached }
-    return codings.plan(content, wanted, encoders)
+  /** The answer in one coding, by what `labels` and `policyFacts` hold at the time of the call. */
+  const answerIn = ({ encoding, appMayEncode }: Coding) => {
+    const policy = cachePolicy(policyFacts)
+    const representation = represent(file, labels, own, encoding)
+    representation.cacheControl = policy.value
+    const isLeftToApp = appMayEncode && !encoding
+    const tagIfEncoded = isLeftToApp ? encodedTag.bind(undefined, labels, own) : undefined
+    return { policy, representation, tagIfEncoded }
   }
-  const tagIfEncoded = encodedTag.bind(undefined, labels, own)
-  let status = file.status ?? head.status
 
   const options = headerSourcesFor(file, settings, warn)
-  const hasCallbacks = options.some(({ headers }) => typeof headers === 'function')
-  // Callbacks get the reply itself, and expect to find on it the answer as it would be without them.
+  let said = { sources: options.filter(isFixed), status: file.status ?? adapter.head.status }
+  const hasCallbacks = said.sources.length < options.length
   if (hasCallbacks) {
-    const { encoding, appMayEncode } = plan()
-    const representation = represent(file, labels, own, encoding)
-    representation.cacheControl = cachePolicy(policyFacts).value
-    const tagByApp = appMayEncode && !encoding ? tagIfEncoded : undefined
-    // A callback may name other validators, so even a failed condition has to wait for it.
-    const shown = decide({ status, representation, tagIfEncoded: tagByApp }, request, isNoError)
-    shown.headers['content-disposition'] = labels['content-disposition']
-    head.write(shown.headers)
-    head.status = shown.status === 200 ? status : shown.status
+    const answer = answerIn(planCoding(parts, file, labels, adapter))
+    const disposition = labels['content-disposition']
+    const draft = { ...answer, status: said.status, disposition, policyFacts }
+    said = await runHeaderCallbacks(options, draft, adapter)
   }
-  const shownStatus = head.status
-  const sources: Description['sources'] = []
-  const named: Headers = {}
-  for (const { by, headers: given } of options) {
-    let headers: Headers
-    if (typeof given !== 'function') headers = given
-    else {
-      if (sources.length > 0) head.write({ 'cache-control': cachePolicy(policyFacts).value })
-      const said = runOnReply(given, adapter)
-      headers = isThenable(said) ? await said : said
-    }
-    if (hasCallbacks && headers === given) head.write(headers)
-    sources.push({ by, headers })
-    for (const name in headers) {
-      const value = headers[name]
-      if (name === 'cache-control') policyFacts.named?.push({ by, value: textOf(value) })
-      if (name !== 'set-cookie') named[name] = value
-      // Cookies add up. Where there are callbacks, they are on the reply by now.
-      else if (!hasCallbacks) named[name] = value && [named[name] ?? [], value].flat().map(String)
-    }
-  }
-  if (head.status !== shownStatus) status = head.status
+  const { sources, status } = said
+  policyFacts.named = policiesIn(sources)
+  const { named, headers, isChunked } = takeUpHeaders(sources, hasCallbacks, labels, adapter)
 
-  const isChunked = hasCallbacks && 'content-length' in named && !named['content-length']
-  const headers: Headers = {}
-  for (const name in named) {
-    if (Object.hasOwn(labels, name)) labels[name as keyof typeof labels] = textOf(named[name])
-    if (!isFraming(name, request.headers)) continue
-    const isHarmless = name.startsWith('content-') || (isChunked && named[name] === 'chunked')
-    if (hasCallbacks && !isHarmless) headers[name] = head.appHeaders[name]
-    delete named[name]
-  }
-  if (labels.date) headers.date = labels.date
-  if (labels['content-disposition']) headers['content-disposition'] = labels['content-disposition']
-  const ranges = adapter.appHeadersWin && head.appHeaders['accept-ranges']
-  if ('accept-ranges' in named) headers['accept-ranges'] = named['accept-ranges']
-  else if (ranges) headers['accept-ranges'] = ranges
-
-  let { encoding, appMayEncode, varies } = plan()
-  let variant: Buffer | null = null
-  if (encoding && isCached) {
-    const made = compressor.variantOf(asset, encoding, file.budget, adapter)
-    variant = isThenable(made) ? await made : made
-    // A streamed file that the cache has no room for is encoded on its way out.
-    if (!variant && (Buffer.isBuffer(asset.body) || !encoders.own)) encoding = undefined
-  }
-  // A body that only looks compressed would fool the encoders on its way out.
-  const mayMeetEncoder = !variant && (encoding || appMayEncode) && encoders.sniff
-  if (mayMeetEncoder && (Buffer.isBuffer(asset.body) || request.headers['accept-encoding'])) {
-    const start = Buffer.isBuffer(asset.body) ? asset.body : await headOf(asset.body)
-    if (looksCompressed(start)) [encoding, appMayEncode] = [undefined, false]
-  }
-
-  const namesEncoding = (varies || settings.preCompressed) && !file.vary.includes('accept-encoding')
-  const policy = cachePolicy(policyFacts)
-  const representation = represent(file, labels, own, encoding)
-  representation.cacheControl = policy.value
+  const { coding, variant } = await encode(parts, file, labels, adapter)
+  const { policy, representation, tagIfEncoded } = answerIn(coding)
   if (variant) {
-    representation.encoding = encoding
+    representation.encoding = coding.encoding
     representation.size = variant.length
   }
+  const addsVary =
+    (coding.varies || settings.preCompressed) && !file.vary.includes('accept-encoding')
   return {
     file,
     status,
-    body: variant ?? asset.body,
+    body: variant ?? file.asset.body,
     representation,
     policy,
     policyFacts,
-    vary: namesEncoding ? [...file.vary, 'accept-encoding'] : file.vary,
+    vary: addsVary ? [...file.vary, 'accept-encoding'] : file.vary,
     headers,
     named,
     sources,
     isChunked,
-    encodeAs: variant ? undefined : encoding,
-    tagIfEncoded: appMayEncode && !encoding ? tagIfEncoded : undefined,
+    encodeAs: variant ? undefined : coding.encoding,
+    tagIfEncoded,
     isRepeatable: !hasCallbacks && !own.date && !adapter.hasClientLeft,
   }
 }
 
-/** Puts the headers that a callback gives on the reply. Gives them, with what it has set there itself. */
-function runOnReply(
-  callback: (args: CallbackArgs) => MaybePromise<Headers>,
-  { head, callbackArgs }: Adapter,
-) {
-  const before = head.current()
-  const finish = (given: Headers) => {
-    const changes = head.adopt(before)
-    head.write(given)
-    return Object.assign({}, changes, given)
+/**
+ * Sorts what the header options have said. A type or a validator of theirs replaces ours in `labels`.
+ * What frames the body is never theirs to say, except that a callback may remove the length.
+ */
+function takeUpHeaders(
+  sources: SaidHeaders[],
+  hasCallbacks: boolean,
+  labels: Labels,
+  { request, head, appHeadersWin }: Adapter,
+): Pick<Description, 'named' | 'headers' | 'isChunked'> {
+  const named = mergeHeaders(sources)
+  // Where callbacks have run, the cookies are on the reply already, and would be sent twice.
+  if (hasCallbacks) delete named['set-cookie']
+  const isChunked = hasCallbacks && 'content-length' in named && !named['content-length']
+  const headers: Headers = {}
+  for (const name in named) {
+    if (Object.hasOwn(labels, name)) labels[name as keyof Labels] = textOf(named[name])
+    if (!isFraming(name, request.headers)) continue
+    // A length or a range on the reply is replaced in any case. The others have to be put back.
+    const mayStay = name.startsWith('content-') || (isChunked && named[name] === 'chunked')
+    if (hasCallbacks && !mayStay) headers[name] = head.appHeaders[name]
+    delete named[name]
   }
-  const fail = (error: unknown) => {
-    head.adopt(before)
-    throw error
+  if (labels.date) headers.date = labels.date
+  if (labels['content-disposition']) headers['content-disposition'] = labels['content-disposition']
+  const appRanges = appHeadersWin && head.appHeaders['accept-ranges']
+  if ('accept-ranges' in named) headers['accept-ranges'] = named['accept-ranges']
+  else if (appRanges) headers['accept-ranges'] = appRanges
+  return { named, headers, isChunked }
+}
+
+function planCoding(
+  { compressor, codings }: Describing,
+  { asset, send }: Loaded,
+  labels: Labels,
+  { request, encoders }: Adapter,
+): Coding {
+  const content = {
+    size: asset.size,
+    contentType: labels['content-type'] ?? asset.contentType,
+    encoding: labels['content-encoding'],
+    mayShrink: !asset.isIncompressible,
+    isCached: compressor.keeps(asset),
   }
-  try {
-    const given = callback(callbackArgs)
-    return given instanceof Promise ? given.then(finish, fail) : finish(given)
-  } catch (error) {
-    return fail(error)
+  return codings.plan(content, codings.wantedBy(request.headers, send.acceptRanges), encoders)
+}
+
+/** Settles the coding. `variant` is the encoded body, if the cache keeps one. */
+async function encode(parts: Describing, file: Loaded, labels: Labels, adapter: Adapter) {
+  const { compressor } = parts
+  const { asset } = file
+  const { request, encoders } = adapter
+  const coding = planCoding(parts, file, labels, adapter)
+  if (coding.encoding && compressor.keeps(asset)) {
+    const variant = await compressor.variantOf(asset, coding.encoding, file.budget, adapter)
+    if (variant) return { coding, variant }
+    // A streamed file that the cache has no room for is encoded on its way out, if anyone can.
+    if (Buffer.isBuffer(asset.body) || !encoders.own) coding.encoding = undefined
   }
+  // A body that only looks compressed would fool the encoders on its way out.
+  const mayMeetEncoder = (coding.encoding || coding.appMayEncode) && encoders.sniff
+  if (mayMeetEncoder && (Buffer.isBuffer(asset.body) || request.headers['accept-encoding'])) {
+    const start = Buffer.isBuffer(asset.body) ? asset.body : await headOf(asset.body)
+    if (looksCompressed(start))
+      return { coding: { ...coding, encoding: undefined, appMayEncode: false } }
+  }
+  return { coding }
 }

@@ -87,7 +87,6 @@ export function policyFactsOf(
     isPage: hasDefaultAge && isBuiltPage(publicPathOf(found), settings),
     isStandIn: file.standsIn !== undefined || file.followsMiss,
     isPerUser: asset.isPrivate,
-    named: [],
   }
 }
 

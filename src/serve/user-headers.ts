@@ -1,6 +1,6 @@
-import { cacheControlFor } from '../http/cache-control.js'
+import { cacheControlFor, type Policy } from '../http/cache-control.js'
 import { formatHttpDate } from '../http/dates.js'
-import { checkHeader, type Headers } from '../http/headers.js'
+import { checkHeader, type Headers, textOf } from '../http/headers.js'
 import { type FoundFile, publicPathOf } from '../lookup/found.js'
 import type { CallbackArgs, HeaderTarget } from '../options/callbacks.js'
 import { type HeaderSettings, isDelay } from '../options/header-rules.js'
@@ -18,6 +18,35 @@ const PATIENCE = 250
 export interface HeaderSource {
   by: string
   headers: Headers | ((args: CallbackArgs) => MaybePromise<Headers>)
+}
+
+/** What one option has said for one answer. */
+export interface SaidHeaders extends HeaderSource {
+  headers: Headers
+}
+
+export function isFixed(source: HeaderSource): source is SaidHeaders {
+  return typeof source.headers !== 'function'
+}
+
+/** What each of the options has said on Cache-Control. */
+export function policiesIn(sources: SaidHeaders[]): Policy[] {
+  return sources
+    .filter(({ headers }) => 'cache-control' in headers)
+    .map(({ by, headers }) => ({ by, value: textOf(headers['cache-control']) }))
+}
+
+/** A later option's header replaces an earlier one's, but cookies add up. */
+export function mergeHeaders(sources: SaidHeaders[]): Headers {
+  const merged: Headers = {}
+  for (const { headers } of sources) {
+    for (const name in headers) {
+      const value = headers[name]
+      const addsUp = name === 'set-cookie' && value
+      merged[name] = addsUp ? [merged[name] ?? [], value].flat().map(String) : value
+    }
+  }
+  return merged
 }
 
 /** The header options that apply to a file, in their order. */

@@ -1,0 +1,73 @@
+// Runs the header options that are functions. They get the reply itself, and expect to find on it the
+// answer as it would be without them, so this is the one step that writes before all is decided.
+import { type Answer, decide, type Sendable } from '../http/answer.js'
+import { cachePolicy, type PolicyFacts } from '../http/cache-control.js'
+import type { Headers } from '../http/headers.js'
+import type { CallbackArgs } from '../options/callbacks.js'
+import type { MaybePromise } from '../support/promises.js'
+import type { Adapter } from './adapter.js'
+import { type HeaderSource, policiesIn, type SaidHeaders } from './user-headers.js'
+
+/** The answer as it would be without the header options. */
+export interface Draft extends Sendable {
+  disposition: string | undefined
+  policyFacts: PolicyFacts
+}
+
+/** Gives what each option has said, and the status, which a callback may have changed. */
+export async function runHeaderCallbacks(
+  options: HeaderSource[],
+  draft: Draft,
+  adapter: Adapter,
+): Promise<{ sources: SaidHeaders[]; status: number }> {
+  const { head } = adapter
+  show(draft, adapter)
+  const shownStatus = head.status
+  const sources: SaidHeaders[] = []
+  for (const { by, headers } of options) {
+    if (typeof headers !== 'function') {
+      head.write(headers)
+      sources.push({ by, headers })
+      continue
+    }
+    if (sources.length > 0) {
+      const policySoFar = cachePolicy({ ...draft.policyFacts, named: policiesIn(sources) })
+      head.write({ 'cache-control': policySoFar.value })
+    }
+    sources.push({ by, headers: await runOnReply(headers, adapter) })
+  }
+  return { sources, status: head.status === shownStatus ? draft.status : head.status }
+}
+
+// A callback may name other validators, so even a failed condition has to wait for it.
+const isNoError = ({ status }: Answer) => status < 400
+
+function show(draft: Draft, { request, head }: Adapter): void {
+  const { status, headers } = decide(draft, request, isNoError)
+  headers['content-disposition'] = draft.disposition
+  head.write(headers)
+  head.status = status === 200 ? draft.status : status
+}
+
+/** Puts the headers that a callback gives on the reply. Gives them, with what it has set there itself. */
+function runOnReply(
+  callback: (args: CallbackArgs) => MaybePromise<Headers>,
+  { head, callbackArgs }: Adapter,
+) {
+  const before = head.current()
+  const finish = (given: Headers) => {
+    const changes = head.adopt(before)
+    head.write(given)
+    return Object.assign({}, changes, given)
+  }
+  const fail = (error: unknown) => {
+    head.adopt(before)
+    throw error
+  }
+  try {
+    const given = callback(callbackArgs)
+    return given instanceof Promise ? given.then(finish, fail) : finish(given)
+  } catch (error) {
+    return fail(error)
+  }
+}
