@@ -38,6 +38,8 @@ export interface PolicyFacts {
   isStandIn?: boolean
   isPerUser?: boolean
   isPrivateDelta?: boolean
+  /** A callback has not ended in time, and might yet have said anything. */
+  isUndecided?: boolean
   /** What `headers`, `_headers`, each of `rules` and `setHeaders` have said, in that order. */
   named?: Policy[]
 }
@@ -76,6 +78,7 @@ export function cachePolicy(facts: PolicyFacts): Policy {
   // No option can lift these, since a shared cache would then hand out the wrong bytes.
   if (isHashCurrent === false) say('a stale hash', revalidated(policy.value), true)
   if (isPerUser) say('a page for one user', revalidated(policy.value, true), true)
+  if (facts.isUndecided) say('a late setHeaders', 'private, no-store', true)
   if (facts.isPrivateDelta) say('a delta', keptPrivate(policy.value), true)
   return policy
 }
@@ -90,7 +93,7 @@ export function keepsOutOfCaches(policy: string): boolean {
   return /\b(?:private|no-store|no-cache)\b/i.test(policy)
 }
 
-const isPrivate = (policy = '') => PRIVATE.test(policy)
+export const isPrivate = (policy = '') => PRIVATE.test(policy)
 const isNoStore = (policy = '') => NO_STORE.test(policy)
 
 /** A policy that has caches ask before each use, and is no laxer than the present one. */

@@ -3,14 +3,9 @@ import type { Headers } from '../http/headers.js'
 import { withVary } from '../http/vary.js'
 import type { CallbackArgs, PerRequest } from '../options/callbacks.js'
 import { errorPageFor } from '../pages/error-page.js'
-import {
-  type Adapter,
-  ANSWERED,
-  type Encoders,
-  RequestRecord,
-  type Response,
-} from '../serve/adapter.js'
+import { type Adapter, type Encoders, RequestRecord, type Response } from '../serve/adapter.js'
 import { Head, type Reply } from '../serve/head.js'
+import { andThen, type MaybePromise } from '../support/promises.js'
 import { hasClientLeft, whenOver } from '../support/response-end.js'
 import type { Warn } from '../support/warnings.js'
 import { isPathFault, notFoundError, statusOf } from './errors.js'
@@ -20,6 +15,7 @@ import {
   refuseCompression,
   retagWhenEncoded,
 } from './workarounds/compression.js'
+import { beforeHead } from './workarounds/node.js'
 import { setUnlessFound } from './workarounds/serve-static.js'
 import { isBody, writeBody } from './write-body.js'
 
@@ -45,6 +41,7 @@ export class NodeAdapter implements Adapter {
   readonly #policy: Policy
   /** Whether the app had sent the headers before we were called, and so is not answering in our place. */
   readonly #cameLate: boolean
+  #hasDecided = false
 
   constructor(req: IncomingMessage, res: ServerResponse, next: Next | undefined, policy: Policy) {
     this.request = new NodeRequest(req)
@@ -79,9 +76,15 @@ export class NodeAdapter implements Adapter {
     return true
   }
 
-  async ask(callback: PerRequest<unknown>): Promise<unknown> {
-    const result = await callback(...this.callbackArgs)
-    return this.isTaken ? ANSWERED : result
+  call<Value>(callback: () => Value): MaybePromise<Awaited<Value> | undefined> {
+    const result = callback() as MaybePromise<Awaited<Value>>
+    return andThen(result, (value) => (value === this.#res ? undefined : value))
+  }
+
+  watchForAnswer(): void {
+    beforeHead(this.#res, () => {
+      if (!this.#hasDecided) this.head.withdraw(this.head.bodyHeadersSetSince)
+    })
   }
 
   whenOver(callback: () => void): void {
@@ -90,6 +93,7 @@ export class NodeAdapter implements Adapter {
 
   write({ status, headers, lateHeaders, body, encodeAs, tagIfEncoded }: Response): void {
     if (this.isTaken) return
+    this.#hasDecided = true
     if (this.#cameLate && status === 404) return void this.#giveUp(undefined, {})
     const res = this.#res
     const all = { ...headers, ...lateHeaders }
@@ -116,7 +120,8 @@ export class NodeAdapter implements Adapter {
     this.head.status = 404
     this.head.write(headers)
     // Anything but an error or a body is what a handler happened to return, and is passed over.
-    const result = await this.ask(handler)
+    const result = await handler(...this.callbackArgs)
+    if (this.isTaken) return
     if (result instanceof Error) throw result
     if (isBody(result)) this.write({ status: this.#res.statusCode, headers: {}, body: result })
   }
@@ -138,6 +143,7 @@ export class NodeAdapter implements Adapter {
     const res = this.#res
     const next = this.#next
     const { fallthrough, errorPages, warn } = this.#policy
+    this.#hasDecided = true
     this.record.sent = undefined
     if (next && fallthrough && (!error || isPathFault(error))) {
       const { vary, ...policy } = headers

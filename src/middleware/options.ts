@@ -12,6 +12,7 @@ import { wrongValue } from '../options/validate.js'
 import { Disk } from '../sources/disk/disk.js'
 import { localFileSystem } from '../sources/disk/file-system.js'
 import { errors } from '../support/errors.js'
+import type { MaybePromise } from '../support/promises.js'
 import { isThenable } from '../support/promises.js'
 import type { Warn } from '../support/warnings.js'
 
@@ -33,9 +34,10 @@ export type MiddlewareRoot<Req> = Roots | RootChooser<Req>
 type Callback<Req, Res, Value = unknown> = (req: Req, res: Res) => Value
 type HeaderMap<Req, Res> = Record<
   string,
-  HeaderValue | Callback<Req, Res, HeaderValue | undefined | null>
+  HeaderValue | Callback<Req, Res, MaybePromise<HeaderValue | undefined | null>>
 >
-type Headers<Req, Res> = HeaderMap<Req, Res> | Callback<Req, Res, HeaderMap<Req, Res> | undefined>
+type Headers<Req, Res> =
+  HeaderMap<Req, Res> | Callback<Req, Res, MaybePromise<HeaderMap<Req, Res> | undefined>>
 type Rule = NonNullable<FastifyDepotOptions['rules']>[number]
 type Template = Extract<FastifyDepotOptions['template'], object>
 

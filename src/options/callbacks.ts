@@ -1,6 +1,7 @@
 import type { Stats } from 'node:fs'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { HeaderValue } from '../http/headers.js'
+import type { MaybePromise } from '../support/promises.js'
 
 /** What the user's callbacks get. The middleware passes Node's request and response instead. */
 export type CallbackArgs = [request: FastifyRequest, reply: FastifyReply]
@@ -9,8 +10,11 @@ export type PerRequest<Value> = (...args: CallbackArgs) => Value
 /** The reply, with the `setHeader` that callbacks written for a raw response call. */
 export type HeaderTarget = FastifyReply & { setHeader: FastifyReply['header'] }
 
-type HeaderMap = Record<string, HeaderValue | PerRequest<HeaderValue | undefined | null>>
-export type HeadersOption = HeaderMap | PerRequest<HeaderMap | undefined>
+type HeaderMap = Record<
+  string,
+  HeaderValue | PerRequest<MaybePromise<HeaderValue | undefined | null>>
+>
+export type HeadersOption = HeaderMap | PerRequest<MaybePromise<HeaderMap | undefined>>
 
 /** The file that a callback is told of. */
 export interface SentFile {

@@ -5,7 +5,7 @@ import {
   syntaxOf,
   UNKNOWN_TYPE,
 } from '../http/media-types.js'
-import type { CallbackArgs } from '../options/callbacks.js'
+import type { PerRequest } from '../options/callbacks.js'
 import type { TemplateSettings } from '../options/pipeline.js'
 import { errors } from '../support/errors.js'
 import { decodeText, type Form } from '../support/text.js'
@@ -37,10 +37,12 @@ export interface Document {
   needsAscii: boolean
 }
 
+export type CallForRequest = (callback: PerRequest<unknown>) => unknown
+
 /** What one rendering fills the tags from. */
 export interface Filling {
-  /** Unset where `url()` or `integrity()` asks for a file. */
-  args: CallbackArgs | undefined
+  /** Calls a function of the data for the request. Unset where `url()` or `integrity()` asks for a file. */
+  call: CallForRequest | undefined
   urls: Map<Reference, string>
   /** Each function is called once, so that a nonce is the same all over a page. */
   results: Map<unknown, unknown>
@@ -94,10 +96,10 @@ export async function render(document: Document, filling: Filling): Promise<stri
   return fitting(path, spellInAscii(text, syntax, BEYOND_A_BYTE), BEYOND_A_BYTE)
 }
 
-async function evaluate({ value: start, rest }: Slot, { args, results }: Filling) {
+async function evaluate({ value: start, rest }: Slot, { call, results }: Filling) {
   const settle = (value: unknown) => {
     if (typeof value !== 'function') return value
-    if (!results.has(value)) results.set(value, value(...(args ?? [])))
+    if (!results.has(value)) results.set(value, call ? call(value as PerRequest<unknown>) : value())
     return results.get(value)
   }
   let value = await settle(start)

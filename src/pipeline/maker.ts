@@ -4,11 +4,17 @@ import type { WaitBudget } from '../cache/wait-budget.js'
 import { tagOfContent } from '../http/etag.js'
 import { mediaTypeOf, syntaxOf } from '../http/media-types.js'
 import { type FoundFile, publicPathOf } from '../lookup/found.js'
-import type { CallbackArgs } from '../options/callbacks.js'
 import { encodeText, PLAIN_UTF8 } from '../support/text.js'
 import { type Warn, withoutRepeats } from '../support/warnings.js'
 import { callsFunction, isReference, type Reference } from './compile.js'
-import { type Document, type Filling, isTemplate, render, toDocument } from './document.js'
+import {
+  type CallForRequest,
+  type Document,
+  type Filling,
+  isTemplate,
+  render,
+  toDocument,
+} from './document.js'
 import { editPage, type PageEdits } from './html.js'
 import { type Input, MAX_INPUT_MB, MAX_INPUT_SIZE } from './inputs.js'
 import { join, type Rendered } from './join.js'
@@ -21,7 +27,7 @@ import type { Link, Product, Readings, Recipe } from './recipe.js'
 export interface Demand {
   /** The URL path of the root, encoded and without a trailing slash. */
   base: string
-  args?: CallbackArgs
+  call?: CallForRequest
   budget?: WaitBudget | undefined
 }
 
@@ -104,7 +110,7 @@ export class Maker {
 
     const isPerRequest =
       !this.#settings.template?.cache && documents.some(({ parts }) => parts.some(callsFunction))
-    const filling = { args: demand.args, urls: links.urls, edits, results: new Map() }
+    const filling = { call: demand.call, urls: links.urls, edits, results: new Map() }
     const { bytes, isProvisional } = isPerRequest
       ? { bytes: Buffer.alloc(0), isProvisional: false }
       : await this.#bytesOf(found, documents, filling, sourceTag, demand.budget)
@@ -128,8 +134,8 @@ export class Maker {
   }
 
   /** Never minified, which would cost more than it saves and would send it to Redis. */
-  async renderFor({ args }: Demand, found: FoundFile, recipe: Recipe): Promise<Asset> {
-    const filling = { args, urls: recipe.urls, edits: recipe.edits, results: new Map() }
+  async renderFor({ call }: Demand, found: FoundFile, recipe: Recipe): Promise<Asset> {
+    const filling = { call, urls: recipe.urls, edits: recipe.edits, results: new Map() }
     const { text, form } = await this.#textOf(found, recipe.documents, filling)
     return { ...this.#toAsset(found, encodeText(text, form), false), isPrivate: true }
   }

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { type Headers, textOf } from '../http/headers.js'
 import type { CallbackArgs, PerRequest } from '../options/callbacks.js'
-import { type Adapter, ANSWERED, type Encoders, type Response } from '../serve/adapter.js'
+import type { Adapter, CallbackRole, Encoders, Response } from '../serve/adapter.js'
 import { Head } from '../serve/head.js'
 import { hasClientLeft, whenOver } from '../support/response-end.js'
 import { codeOf } from '../support/system-errors.js'
@@ -17,6 +17,7 @@ import {
   refuseCompression,
   retagWhenEncoded,
 } from './workarounds/fastify-compress.js'
+import { callWithReply } from './workarounds/thenable-reply.js'
 
 /** What is particular to the route that a reply belongs to. */
 export interface RouteKind {
@@ -38,8 +39,6 @@ export class FastifyAdapter implements Adapter {
   readonly #reply: FastifyReply
   readonly #mount: Mount
   readonly #isOwnRoute: boolean
-  /** The reply's headers before `rewrite` or `beforeSend` first ran. */
-  #beforeCallbacks: Headers | undefined
 
   constructor(reply: FastifyReply, record: FastifyRecord, mount: Mount, route: RouteKind) {
     this.request = reply.request
@@ -71,22 +70,19 @@ export class FastifyAdapter implements Adapter {
 
   /** On our own route only a callback knows which file it is. A hook speaks of every answer. */
   saysOfFile(name: string): boolean {
-    const before = this.#beforeCallbacks
+    const before = this.record.headersBeforeCallbacks
     return (
       !this.#isOwnRoute || (before !== undefined && before[name] !== this.head.appHeaders[name])
     )
   }
 
-  async ask(callback: PerRequest<unknown>): Promise<unknown> {
-    this.#beforeCallbacks ??= this.head.current()
-    const { isWatching } = this.#claim
-    if (!isWatching) this.#claim.watch()
-    try {
-      const result = await callback(...this.callbackArgs)
-      return this.isTaken ? ANSWERED : result
-    } finally {
-      if (!isWatching) this.#claim.unwatch()
-    }
+  call<Value>(callback: () => Value, role: CallbackRole) {
+    this.watchForAnswer()
+    return callWithReply(this.#reply, callback, role, !this.#isOwnRoute)
+  }
+
+  watchForAnswer(): void {
+    if (!this.isTaken) this.#claim.watch()
   }
 
   whenOver(callback: () => void): void {
@@ -138,8 +134,9 @@ export class FastifyAdapter implements Adapter {
   async #runNotFound(handler: PerRequest<unknown>): Promise<void> {
     // Not by `reply.code`: Fastify would keep that status for the handler's errors and redirects.
     this.#reply.raw.statusCode = 404
-    const result = await this.ask(handler)
-    if (result === ANSWERED) return
+    this.watchForAnswer()
+    const result = await handler(...this.callbackArgs)
+    if (this.isTaken) return
     this.#claim.handOver()
     if (result !== undefined) this.#reply.send(result)
   }

@@ -15,7 +15,7 @@ import { prepareRecords } from './record.js'
 import { addReplyMethods } from './reply-methods.js'
 import { stemOf } from './routing.js'
 import { addWildcardRoutes } from './wildcard-routes.js'
-import { untilDone, withSetHeader } from './workarounds/fastify.js'
+import { withSetHeader } from './workarounds/fastify.js'
 
 type Options = FastifyDepotOptions & { [fileSystemKey]?: FileSystem; fallthrough?: unknown }
 
@@ -26,8 +26,7 @@ async function register(fastify: FastifyInstance, given: Options): Promise<void>
   const settings = toSettings(options, warn)
   const { setHeaders, headers, rules, hostFiles, errorPages } = settings
   settings.setHeaders =
-    setHeaders &&
-    ((reply, ...file) => untilDone(reply, () => setHeaders(withSetHeader(reply), ...file)))
+    setHeaders && ((reply, ...file) => setHeaders(withSetHeader(reply), ...file))
   const site = new Site(settings, warn, options[fileSystemKey])
   fastify.addHook('onClose', async () => site.close())
 

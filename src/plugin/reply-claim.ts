@@ -49,10 +49,6 @@ export class ReplyClaim implements Claim {
     return this.#state === 'over' || this.#reply.sent
   }
 
-  get isWatching(): boolean {
-    return this.#stopWatching !== undefined
-  }
-
   /** Looks at each `reply.send` from here on, since Fastify does not tell of one that has begun. */
   watch(): void {
     this.#stopWatching ??= watchSends(this.#reply, (payload) => this.#letsAppSend(payload))
@@ -98,7 +94,9 @@ export class ReplyClaim implements Claim {
 
   stepAside(): void {
     if (this.#state === 'deciding' && !this.#reply.raw.headersSent) this.#head.restoreStatus()
-    if (this.#state !== 'over' && this.#head.isWritten) this.#takeBackHeaders([])
+    if (this.#state !== 'over' && this.#head.isWritten) {
+      this.#takeBackHeaders(this.#state === 'deciding' ? this.#head.bodyHeadersSetSince : [])
+    }
     this.unwatch()
     this.#state = 'over'
   }

@@ -15,6 +15,7 @@ import { takeUp } from './record.js'
 
 type Second = string | SendOptions | undefined
 
+const CACHE_OPTIONS = ['maxAge', 'immutable', 'cacheControl'] as const
 const APP_ROUTE: RouteKind = { isOwn: false, encodes: false }
 
 export function addReplyMethods(fastify: FastifyInstance, mount: Mount): void {
@@ -68,6 +69,7 @@ function send(
       search: docroots.searchFor(send, docroot),
       wantsSlash: settings.redirect && !splitUrl(reply.request.url).path.endsWith('/'),
       restyle,
+      setsCachePolicy: CACHE_OPTIONS.some((name) => options?.[name] !== undefined),
       disposition: saveAs === undefined ? undefined : attachment(saveAs || name),
     }
   }

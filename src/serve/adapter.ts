@@ -7,6 +7,7 @@ import { type FoundFile, publicPathOf } from '../lookup/found.js'
 import type { CallbackArgs, PerRequest, SentFile } from '../options/callbacks.js'
 import type { Root } from '../sources/root.js'
 import { toStats } from '../sources/stats.js'
+import type { MaybePromise } from '../support/promises.js'
 import type { Head } from './head.js'
 
 /** What is known of one request, across its fallbacks and its calls of `sendFile`. */
@@ -22,6 +23,8 @@ export class RequestRecord {
   /** Whether the missing name is one that a deploy may be about to bring. */
   mayAppear = false
   hasAskedBeforeSend = false
+  /** The reply's headers before `rewrite` or `beforeSend` first ran. */
+  headersBeforeCallbacks: Headers | undefined
 
   resolvesTo(root: Root | undefined, path: string): void {
     if (this.hasMissed) return
@@ -72,8 +75,8 @@ export interface Encoders {
   sniff: boolean
 }
 
-/** What a callback gave, if it answered the request itself. */
-export const ANSWERED = Symbol('answered')
+/** `rewrite` and `beforeSend` may answer the request. A header option or a template's function may not. */
+export type CallbackRole = 'may answer' | 'gives a value'
 
 /** One request as Fastify or Node presents it. Only an adapter writes to a reply. */
 export interface Adapter {
@@ -95,8 +98,10 @@ export interface Adapter {
   /** Whether a header that the app has set beforehand is meant for this one file, and not for all. */
   saysOfFile(name: string): boolean
 
-  /** Runs a callback that may answer the request itself. Gives its result, or `ANSWERED`. */
-  ask(callback: PerRequest<unknown>): Promise<unknown>
+  /** Use `resultOf` in callbacks.ts, which says what this gives. */
+  call<Value>(callback: () => Value, role: CallbackRole): MaybePromise<Awaited<Value> | undefined>
+  /** From here on, if the app answers by itself, what we have put on the reply is taken off first. */
+  watchForAnswer(): void
   /** Calls back when the response is out, or the client has left. */
   whenOver(callback: () => void): void
 

@@ -1,19 +1,18 @@
 // Finds what one request may have at a path, under the guards and the user's callbacks.
-import { unescape as decodeLeniently } from 'node:querystring'
 import { acceptedSidecars, SIDECAR_SUFFIXES } from '../http/encodings.js'
 import { splitHash } from '../http/hashed-names.js'
 import { acceptedEncodings } from '../http/headers.js'
 import { isPage } from '../http/media-types.js'
-import type { RuleUrl } from '../http/redirects/rule-url.js'
-import { splitUrl } from '../http/url.js'
 import type { Query } from '../lookup/finder.js'
 import { type Found, publicPathOf } from '../lookup/found.js'
 import { toStats } from '../sources/stats.js'
 import { errors } from '../support/errors.js'
-import type { MaybePromise } from '../support/promises.js'
-import { ANSWERED, toSentFile } from './adapter.js'
-import type { FileChoice, Outcome, Question, RequestContext, Target } from './context.js'
+import { andThen, type MaybePromise } from '../support/promises.js'
+import { toSentFile } from './adapter.js'
+import { ANSWERED, decisionOf } from './callbacks.js'
+import type { FileChoice, Outcome, RequestContext, Target } from './context.js'
 import { isAllowed, isRoutedHere, mayHave } from './guards.js'
+import { giveWayToApp, hostHeadersOf } from './host-headers.js'
 
 interface Choice {
   found: Found
@@ -122,7 +121,7 @@ export function offer(
   if (found.kind !== 'file') return { kind: 'listing', root: found.root, path: found.path, target }
   const { docroot, send, disposition } = target
   const { hasMissed, mayAppear } = context.adapter.record
-  const hostHeaders = hostHeadersOf(context)
+  const hostHeaders = hostHeadersOf(context, found)
   // That label was meant for the bytes of the file that is missing.
   if (hasMissed || (standsIn && isPage(found.path))) hostHeaders?.set.delete('content-encoding')
   const choice: FileChoice = {
@@ -140,32 +139,12 @@ export function offer(
     hostHeaders,
   }
   const hasCallbacks = send.onFile !== undefined || context.options.beforeSend
-  return hasCallbacks ? confirm(context, target, choice) : choice
+  return andThen(hasCallbacks ? confirm(context, target, choice) : choice, (outcome) => {
+    // Only now, since `beforeSend` may have marked the answer private.
+    if (hostHeaders) giveWayToApp(hostHeaders, context)
+    return outcome
+  })
 }
-
-function hostHeadersOf(context: RequestContext) {
-  const table = context.hostRules?.headers
-  if (!table) return undefined
-  const url = headersUrlOf(context)
-  context.dependsOn(spellingOf, url.path)
-  const origin = () => {
-    context.dependsOn(hostOf, hostOf(context))
-    return url.origin()
-  }
-  return table.find({ ...url, origin })
-}
-
-/** What `_headers` is matched against. A handler's URL may lie outside the prefix, and then counts whole. */
-function headersUrlOf(context: RequestContext): RuleUrl {
-  const { asked, pagePath, adapter } = context
-  if (asked.url) return context.ruleUrl(pagePath ?? asked.path)
-  const { path } = splitUrl(adapter.request.url)
-  const below = `${path}/`.startsWith(`${adapter.base}/`) ? path.slice(adapter.base.length) : path
-  return context.ruleUrl(decodeLeniently(below))
-}
-
-const spellingOf: Question = (context) => headersUrlOf(context).path
-const hostOf: Question = ({ adapter }) => adapter.request.host
 
 /** Gives `onFile` and `beforeSend` their say. They may write the file, so it is found anew. */
 async function confirm(context: RequestContext, target: Target, choice: FileChoice) {
@@ -182,7 +161,7 @@ async function confirm(context: RequestContext, target: Target, choice: FileChoi
   const isDecided = standsIn === 'notFound' || (adapter.record.hasAskedBeforeSend && !standsIn)
   if (beforeSend && !isDecided) {
     adapter.record.hasAskedBeforeSend = true
-    const verdict = await adapter.ask((...args) => beforeSend(...args, toSentFile(found)))
+    const verdict = await decisionOf((...args) => beforeSend(...args, toSentFile(found)), adapter)
     if (verdict === ANSWERED) return { kind: 'answered' } as const
     if (verdict === false) return undefined
   }

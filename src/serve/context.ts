@@ -41,6 +41,8 @@ export interface Target {
   /** Writes a path the way the caller wrote the one it asked for, for `allowedPath`. */
   restyle?: ((path: string) => string) | undefined
   disposition?: string | undefined
+  /** Whether the options of this call of `sendFile` say how the file is to be cached. */
+  setsCachePolicy?: boolean
 }
 
 /** Something that an answer rests on, which can be put to a later request. It holds on to none. */

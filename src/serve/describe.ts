@@ -5,6 +5,7 @@ import { type Headers, isFraming, textOf } from '../http/headers.js'
 import type { OpenFile } from '../options/source.js'
 import type { Site } from '../site/site.js'
 import { headOf } from '../sources/read.js'
+import type { Warn } from '../support/warnings.js'
 import type { Adapter, Response } from './adapter.js'
 import type { Coding, Codings } from './coding.js'
 import { runHeaderCallbacks } from './header-callbacks.js'
@@ -20,12 +21,16 @@ import type { Loaded } from './load.js'
 import {
   headerSourcesFor,
   isFixed,
+  LATE_WARNING,
   mergeHeaders,
   policiesIn,
   type SaidHeaders,
 } from './user-headers.js'
 
-export type Describing = Pick<Site, 'settings' | 'compressor' | 'warn'> & { codings: Codings }
+export type Describing = Pick<Site, 'settings' | 'compressor'> & {
+  codings: Codings
+  warnOnce: Warn
+}
 
 /** All that is to be said of a file, before the request's conditions and range are judged. */
 export interface Description extends Sendable, Pick<Response, 'encodeAs'> {
@@ -54,7 +59,7 @@ export async function describe(
   file: Loaded,
   adapter: Adapter,
 ): Promise<Description> {
-  const { settings, warn } = parts
+  const { settings } = parts
   const own = ownLabels(file, settings)
   const labels = withAppLabels(own, file, adapter)
   const policyFacts = policyFactsOf(file, settings, adapter)
@@ -68,7 +73,7 @@ export async function describe(
     return { policy, representation, tagIfEncoded }
   }
 
-  const options = headerSourcesFor(file, settings, warn)
+  const options = headerSourcesFor(file, settings)
   let said = { sources: options.filter(isFixed), status: file.status ?? adapter.head.status }
   const hasCallbacks = said.sources.length < options.length
   if (hasCallbacks) {
@@ -79,6 +84,8 @@ export async function describe(
   }
   const { sources, status } = said
   policyFacts.named = policiesIn(sources)
+  policyFacts.isUndecided = sources.some(({ isLate }) => isLate)
+  if (policyFacts.isUndecided) parts.warnOnce(LATE_WARNING)
   const { named, headers, isChunked } = takeUpHeaders(sources, hasCallbacks, labels, adapter)
 
   const { coding, variant } = await encode(parts, file, labels, adapter)

@@ -1,5 +1,5 @@
 import { ENV_PATH, type EnvScript } from '../pipeline/env-script.js'
-import { ANSWERED } from './adapter.js'
+import { ANSWERED, decisionOf } from './callbacks.js'
 import { choose, offer } from './choose.js'
 import type { Outcome, RequestContext } from './context.js'
 
@@ -13,7 +13,7 @@ export async function resolveEnvScript(
   const [first] = asked.search.roots
   if (!first || asked.url?.isCanonical === false) return undefined
   const rewrite = asked.url && options.rewrite
-  const said = rewrite && (await adapter.ask((...args) => rewrite(asked.path, ...args)))
+  const said = rewrite && (await decisionOf((...args) => rewrite(asked.path, ...args), adapter))
   if (said === ANSWERED) return { kind: 'answered' }
   context.hostRules = await asked.docroot.hostFiles?.rules()
   const search = { ...asked.search, roots: [{ ...script.root, given: first.given }] }

@@ -1,12 +1,7 @@
 import { keepsOutOfCaches } from '../http/cache-control.js'
-import {
-  checkHeader,
-  FILE_HEADERS,
-  type Headers,
-  type HeaderValue,
-  textOf,
-  unshared,
-} from '../http/headers.js'
+import { FILE_HEADERS, type Headers, type HeaderValue, textOf, unshared } from '../http/headers.js'
+
+const BODY_HEADERS = ['content-type', 'content-encoding', 'content-length']
 
 /** A reply's status and headers. Fastify's reply is one as it stands. */
 export interface Reply {
@@ -67,17 +62,16 @@ export class Head {
   write(headers: Headers): void {
     const reply = this.#reply
     const { appHeaders } = this
-    const written = (name: string) => this.#written.findLast((each) => name in each)?.[name]
     for (const name in headers) {
       const value = headers[name]
       if (value !== undefined) reply.header(name, unshared(value))
-      else if ((written(name) ?? appHeaders[name]) !== undefined) reply.removeHeader(name)
+      else if ((this.#lastWritten(name) ?? appHeaders[name]) !== undefined) reply.removeHeader(name)
     }
     this.#written.push(headers)
     // Node encodes a Content-Disposition anew if it comes after the length, which spoils a name like "é".
     const disposition = headers['content-disposition']
     const length =
-      disposition && /\P{ASCII}/u.test(String(disposition)) && written('content-length')
+      disposition && /\P{ASCII}/u.test(String(disposition)) && this.#lastWritten('content-length')
     if (length) this.#replace('content-length', length)
   }
 
@@ -91,13 +85,18 @@ export class Head {
       if (!isSame) changes[name] = now[name]
     }
     this.#written.push(changes)
-    for (const name in changes) checkHeader(name, String(changes[name] ?? ''))
     return changes
   }
 
   /** The status that the app has set in the place of ours, if it has. */
   get statusSetSince(): number | undefined {
     return this.#status && this.#status.ours !== this.status ? this.status : undefined
+  }
+
+  /** The names of the headers that the app has set for a body of its own, in the place of ours. */
+  get bodyHeadersSetSince(): string[] {
+    const current = this.current()
+    return BODY_HEADERS.filter((name) => textOf(current[name]) !== textOf(this.#lastWritten(name)))
   }
 
   restoreStatus(): void {
@@ -132,6 +131,10 @@ export class Head {
     for (const name in present) {
       if (FILE_HEADERS.includes(name) && !spared.includes(name)) this.#reply.removeHeader(name)
     }
+  }
+
+  #lastWritten(name: string): HeaderValue | undefined {
+    return this.#written.findLast((each) => name in each)?.[name]
   }
 
   #replace(name: string, value: HeaderValue | undefined): void {

@@ -2,11 +2,16 @@
 // answer as it would be without them, so this is the one step that writes before all is decided.
 import { type Answer, decide, type Sendable } from '../http/answer.js'
 import { cachePolicy, type PolicyFacts } from '../http/cache-control.js'
-import type { Headers } from '../http/headers.js'
-import type { CallbackArgs } from '../options/callbacks.js'
-import type { MaybePromise } from '../support/promises.js'
+import { checkHeader, type Headers } from '../http/headers.js'
+import { isThenable } from '../support/promises.js'
 import type { Adapter } from './adapter.js'
-import { type HeaderSource, policiesIn, type SaidHeaders } from './user-headers.js'
+import {
+  type HeaderCallback,
+  type HeaderSource,
+  LATE,
+  policiesIn,
+  type SaidHeaders,
+} from './user-headers.js'
 
 /** The answer as it would be without the header options. */
 export interface Draft extends Sendable {
@@ -21,6 +26,7 @@ export async function runHeaderCallbacks(
   adapter: Adapter,
 ): Promise<{ sources: SaidHeaders[]; status: number }> {
   const { head } = adapter
+  adapter.watchForAnswer()
   show(draft, adapter)
   const shownStatus = head.status
   const sources: SaidHeaders[] = []
@@ -34,7 +40,9 @@ export async function runHeaderCallbacks(
       const policySoFar = cachePolicy({ ...draft.policyFacts, named: policiesIn(sources) })
       head.write({ 'cache-control': policySoFar.value })
     }
-    sources.push({ by, headers: await runOnReply(headers, adapter) })
+    const said = await runOnReply(headers, adapter)
+    if (adapter.isTaken) break
+    sources.push({ by, ...said })
   }
   return { sources, status: head.status === shownStatus ? draft.status : head.status }
 }
@@ -50,24 +58,22 @@ function show(draft: Draft, { request, head }: Adapter): void {
 }
 
 /** Puts the headers that a callback gives on the reply. Gives them, with what it has set there itself. */
-function runOnReply(
-  callback: (args: CallbackArgs) => MaybePromise<Headers>,
-  { head, callbackArgs }: Adapter,
-) {
+async function runOnReply(callback: HeaderCallback, adapter: Adapter) {
+  const { head } = adapter
   const before = head.current()
-  const finish = (given: Headers) => {
-    const changes = head.adopt(before)
-    head.write(given)
-    return Object.assign({}, changes, given)
-  }
-  const fail = (error: unknown) => {
-    head.adopt(before)
-    throw error
-  }
+  let given: Awaited<ReturnType<HeaderCallback>>
+  let changes: Headers
   try {
-    const given = callback(callbackArgs)
-    return given instanceof Promise ? given.then(finish, fail) : finish(given)
-  } catch (error) {
-    return fail(error)
+    const result = callback(adapter)
+    // The app may answer during the wait, and what the callback has set so far is the file's too.
+    if (isThenable(result) && !adapter.isTaken) head.adopt(before)
+    given = isThenable(result) ? await result : result
+  } finally {
+    changes = adapter.isTaken ? {} : head.adopt(before)
   }
+  for (const name in changes) checkHeader(name, String(changes[name] ?? ''))
+  const isLate = given === LATE
+  const headers = given === LATE ? {} : given
+  if (!adapter.isTaken) head.write(headers)
+  return { headers: { ...changes, ...headers }, isLate }
 }

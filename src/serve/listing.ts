@@ -15,7 +15,7 @@ import type { Adapter, Response } from './adapter.js'
 import type { Listing, RequestContext, Target } from './context.js'
 import type { Describing } from './describe.js'
 import { isAllowed, isRoutedHere } from './guards.js'
-import { sourceOf } from './user-headers.js'
+import { computeHeaders } from './user-headers.js'
 
 type UrlQuery = Record<string, unknown>
 
@@ -51,11 +51,11 @@ function placeOf(path: string, asked: string | undefined, urlPath: string, prefi
 async function responseFor(
   { body, headers }: Page,
   vary: readonly string[],
-  { settings, codings, warn }: Describing,
-  { request, head, encoders, callbackArgs, hasTrailer }: Adapter,
+  { settings, codings }: Describing,
+  adapter: Adapter,
 ): Promise<Response> {
-  const option = settings.headers ? sourceOf('headers', settings.headers, warn).headers : {}
-  const named = typeof option === 'function' ? await option(callbackArgs) : option
+  const { request, head, encoders, hasTrailer } = adapter
+  const named = settings.headers ? await computeHeaders(settings.headers, adapter) : {}
   const { vary: userVary, 'cache-control': policy, ...others } = named
   const isOurs = (name: string) =>
     name in headers || name === 'content-encoding' || isFraming(name, request.headers)

@@ -4,10 +4,12 @@ import type { WaitBudget } from '../cache/wait-budget.js'
 import { toInertBase, withHashOf } from '../http/hashed-names.js'
 import { encodeUrlPath, splitUrl } from '../http/url.js'
 import { type FoundFile, publicPathOf } from '../lookup/found.js'
+import type { CallForRequest } from '../pipeline/document.js'
 import type { Site } from '../site/site.js'
 import { close } from '../sources/read.js'
 import { isThenable, type MaybePromise } from '../support/promises.js'
 import type { Adapter } from './adapter.js'
+import { resultOf } from './callbacks.js'
 import type { FileChoice, RequestContext } from './context.js'
 
 /** One version of a chosen file. Its `found` is another if only that has the bytes asked for. */
@@ -41,7 +43,7 @@ export async function load(
   let asset: Asset | undefined
 
   const claimed = docroot.pipeline?.claim(original)
-  const demand = claimed && { base: toInertBase(adapter.base), args: adapter.callbackArgs, budget }
+  const demand = claimed && { base: toInertBase(adapter.base), call: callerFor(adapter), budget }
   const product = demand && (await docroot.pipeline?.productOf(claimed, demand))
   if (product && !(product.recipe.isUntouched && found.sidecar)) {
     found = original
@@ -74,6 +76,10 @@ export async function load(
     file.isFingerprinted = context.dependsOn(question, await question(context))
   }
   return file
+}
+
+function callerFor(adapter: Adapter): CallForRequest {
+  return (callback) => resultOf(callback, 'gives a value', adapter)
 }
 
 function isFingerprinted(file: Loaded, { adapter }: RequestContext): MaybePromise<boolean> {

@@ -4,7 +4,7 @@ import type { Match } from '../http/redirects/redirect-table.js'
 import { toLocalLocation } from '../http/url.js'
 import { andThen } from '../support/promises.js'
 import { codeOf } from '../support/system-errors.js'
-import { ANSWERED } from './adapter.js'
+import { ANSWERED, decisionOf } from './callbacks.js'
 import { toFolderUrl, toPageUrl } from './canonical.js'
 import { choose, chooseKept, find, offer, offerAt } from './choose.js'
 import type { Outcome, RequestContext } from './context.js'
@@ -76,7 +76,7 @@ async function rewrite(context: RequestContext): Promise<Outcome | undefined> {
   const { rewrite: callback } = context.options
   const pathname = asked.path || '/'
   context.forbidReuse()
-  const result = (await adapter.ask((...args) => callback?.(pathname, ...args))) ?? pathname
+  const result = (await decisionOf((...args) => callback?.(pathname, ...args), adapter)) ?? pathname
   if (result === ANSWERED) return { kind: 'answered' }
   if (result === pathname) return undefined
   if (typeof result !== 'string') {

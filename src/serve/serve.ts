@@ -4,6 +4,7 @@ import type { Site } from '../site/site.js'
 import { endOfTurn } from '../support/clock.js'
 import { isThenable } from '../support/promises.js'
 import { toError } from '../support/system-errors.js'
+import { withoutRepeats } from '../support/warnings.js'
 import type { Adapter } from './adapter.js'
 import { Codings } from './coding.js'
 import { RequestContext, type Target } from './context.js'
@@ -24,7 +25,11 @@ export type Serve = (targetIn: TargetIn, adapter: Adapter) => Promise<void>
 /** A request's whole way, from its target to its reply. The promise never rejects. */
 export function createServe(site: Site): Serve {
   const { settings, docroots, deltas, tally, envScript } = site
-  const parts = { ...site, codings: new Codings(settings.compress) }
+  const parts = {
+    ...site,
+    codings: new Codings(settings.compress),
+    warnOnce: withoutRepeats(site.warn),
+  }
   const prepared = new PreparedAnswers(parts)
   const sharesDeltas = settings.releases?.sharesDeltas === true
 

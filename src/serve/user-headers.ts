@@ -7,22 +7,34 @@ import { type HeaderSettings, isDelay } from '../options/header-rules.js'
 import type { Settings } from '../options/settings.js'
 import { toStats } from '../sources/stats.js'
 import { within } from '../support/clock.js'
-import { andThen, type MaybePromise, unawaited } from '../support/promises.js'
-import type { Warn } from '../support/warnings.js'
+import { andThen, isThenable, type MaybePromise } from '../support/promises.js'
+import type { Adapter } from './adapter.js'
+import { resultOf } from './callbacks.js'
 import type { Loaded } from './load.js'
 
-/** The milliseconds that an answer waits for an async header callback. */
+/**
+ * The milliseconds that an answer waits for an async `setHeaders`. @fastify/static does not wait at
+ * all, so one that was written for it may well wait for the answer itself.
+ */
 const PATIENCE = 250
+
+/** What `setHeaders` gives if it has not ended in time. */
+export const LATE = Symbol('late')
+export const LATE_WARNING = `setHeaders took over ${PATIENCE} ms, so a file was sent as private without waiting for it. Use "headers", which is awaited in full`
+
+export type HeaderCallback = (adapter: Adapter) => MaybePromise<Headers | typeof LATE>
 
 /** What one option says: fixed headers, or a callback that gives some or sets them on the reply. */
 export interface HeaderSource {
   by: string
-  headers: Headers | ((args: CallbackArgs) => MaybePromise<Headers>)
+  headers: Headers | HeaderCallback
 }
 
 /** What one option has said for one answer. */
 export interface SaidHeaders extends HeaderSource {
   headers: Headers
+  /** Whether a callback was still running, and so may have had more to say. */
+  isLate?: boolean
 }
 
 export function isFixed(source: HeaderSource): source is SaidHeaders {
@@ -58,9 +70,8 @@ export function headerSourcesFor(
     hostHeaders,
   }: Pick<Loaded, 'found' | 'send' | 'hostHeaders'> & { asset: Pick<FoundFile, 'file' | 'stat'> },
   { headers, rulesFor, setHeaders }: Pick<Settings, 'headers' | 'rulesFor' | 'setHeaders'>,
-  warn: Warn,
 ): HeaderSource[] {
-  const sources = headers ? [sourceOf('headers', headers, warn)] : []
+  const sources = headers ? [sourceOf('headers', headers)] : []
   if (hostHeaders) {
     const removed = [...hostHeaders.remove].map((name) => [name, undefined])
     sources.push({ by: '_headers', headers: Object.fromEntries([...removed, ...hostHeaders.set]) })
@@ -74,39 +85,43 @@ export function headerSourcesFor(
       immutable = rule.immutable ?? immutable
       sources.push({ by, headers: { 'cache-control': cacheControlFor(maxAge, immutable) } })
     }
-    if (rule.headers) sources.push(sourceOf(by, rule.headers, warn))
+    if (rule.headers) sources.push(sourceOf(by, rule.headers))
   }
   if (!setHeaders) return sources
-  const call = ([, reply]: CallbackArgs) => {
-    const result = setHeaders(reply as HeaderTarget, asset.file, toStats(asset.stat))
-    const waited = inTime<unknown>('setHeaders', result, warn)
-    return waited instanceof Promise ? waited.then(() => ({})) : {}
+  const call: HeaderCallback = (adapter) => {
+    const stats = toStats(asset.stat)
+    const run = (...[, reply]: CallbackArgs) =>
+      lateUnlessEnded(setHeaders(reply as HeaderTarget, asset.file, stats))
+    return andThen(resultOf(run, 'gives a value', adapter), (result) => result ?? {})
   }
   return [...sources, { by: 'setHeaders', headers: call }]
 }
 
-export function sourceOf(by: string, { given, fixed }: HeaderSettings, warn: Warn): HeaderSource {
-  const compute = (args: CallbackArgs) =>
-    andThen(typeof given === 'function' ? inTime(by, given(...args), warn) : given, (map) => {
-      const headers: Headers = {}
-      for (const [name, each] of Object.entries(map ?? {})) {
-        const value = typeof each === 'function' ? unawaited(each(...args), () => {}) : each
-        if (value === undefined || value === null) continue
-        checkHeader(name, value)
-        const date = isDelay(name, value) && formatHttpDate(Date.now() + Number(value))
-        headers[name.toLowerCase()] = date || value
-      }
-      return headers
-    })
-  return { by, headers: fixed ?? compute }
+function lateUnlessEnded(result: unknown): Promise<typeof LATE | undefined> | undefined {
+  if (!isThenable(result)) return undefined
+  return within(PATIENCE, Promise.allSettled([result]), { keepsAlive: true }).then(
+    ([ending]) => (ending.status === 'rejected' ? Promise.reject(ending.reason) : undefined),
+    () => LATE,
+  )
 }
 
-/** An async callback that fails or takes too long only draws a warning. */
-function inTime<Value>(by: string, result: Value, warn: Warn): MaybePromise<Value | undefined> {
-  // Not any thenable: Fastify's reply is one, and `reply.header` returns it.
-  if (!(result instanceof Promise)) return result
-  return within(PATIENCE, result, { keepsAlive: true }).catch((error) => {
-    warn(`The answer went out without waiting any longer for ${by}, which failed: ${error}`)
-    return undefined
-  })
+function sourceOf(by: string, settings: HeaderSettings): HeaderSource {
+  return { by, headers: settings.fixed ?? ((adapter) => computeHeaders(settings, adapter)) }
+}
+
+/** Works out the headers of an option that is a function, or that has functions as values. */
+export async function computeHeaders(
+  { given }: HeaderSettings,
+  adapter: Adapter,
+): Promise<Headers> {
+  const map = typeof given === 'function' ? await resultOf(given, 'gives a value', adapter) : given
+  const headers: Headers = {}
+  for (const [name, each] of Object.entries(map ?? {})) {
+    const value = typeof each === 'function' ? await resultOf(each, 'gives a value', adapter) : each
+    if (value === undefined || value === null) continue
+    checkHeader(name, value)
+    const date = isDelay(name, value) && formatHttpDate(Date.now() + Number(value))
+    headers[name.toLowerCase()] = date || value
+  }
+  return headers
 }

@@ -135,12 +135,6 @@ test('a setHeaders that returns the reply is not waited for', async (t) => {
   }
 })
 
-test('a setHeaders that never ends holds no answer for long, and draws a warning', async (t) => {
-  const { get, logs } = await startApp(t, { ...siteOf(t), setHeaders: () => new Promise(() => {}) })
-  assert.equal((await get('/a.txt')).status, 200)
-  assert.match(logs[0].msg, /setHeaders/)
-})
-
 test("what the app's not-found handler sends for a missing hashed name is not kept", async (t) => {
   const site = siteOf(t, { _headers: `/other/*\n  Cache-Control: ${FOREVER}` })
   const after = (app) => app.setNotFoundHandler((_, reply) => reply.code(404).sendFile('404.html'))

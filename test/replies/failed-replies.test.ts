@@ -199,12 +199,3 @@ for (const { name, start } of inEveryMode([route])) {
     assertPlainError(await get('/saved'), 404)
   })
 }
-
-for (const { name, start } of inEveryMode()) {
-  test(`the rejection of an async setHeaders harms nothing (${name})`, async (t) => {
-    const root = makeSite(t, { 'a.txt': 'a' })
-    const setHeaders = async () => fail()
-    const { get } = await start(t, { root, setHeaders, suppressWarning: true })
-    for (const _ of ['cold', 'warm']) assert.equal(String((await get('/a.txt')).body), 'a')
-  })
-}

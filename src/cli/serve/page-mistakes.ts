@@ -1,6 +1,5 @@
 // Warnings about set-ups that are valid, but that spoil the pages which the root holds.
 import { cachePolicy } from '../../http/cache-control.js'
-import { textOf } from '../../http/headers.js'
 import { isPage, mediaTypeOf, syntaxOf } from '../../http/media-types.js'
 import { onNoHost } from '../../http/redirects/redirect-table.js'
 import { type FoundFile, foundFile } from '../../lookup/found.js'
@@ -8,7 +7,7 @@ import { compile } from '../../pipeline/compile.js'
 import { isTemplate } from '../../pipeline/document.js'
 import { isVerbatim, textOf as printed } from '../../pipeline/values.js'
 import { isBuiltPage } from '../../serve/labels.js'
-import { headerSourcesFor } from '../../serve/user-headers.js'
+import { headerSourcesFor, isFixed, policiesIn } from '../../serve/user-headers.js'
 import { bytesOf } from '../../site/checks.js'
 import type { Site } from '../../site/site.js'
 import { within } from '../../support/clock.js'
@@ -58,20 +57,13 @@ async function* sampleOf({ docroots: { fixed } }: Site): AsyncGenerator<FoundFil
   }
 }
 
-async function frozenPage({ settings, docroots, warn }: Site, found: FoundFile) {
+async function frozenPage({ settings, docroots }: Site, found: FoundFile) {
   const { path } = found
   if (!isPage(path) || path === settings.notFound) return undefined
   const { send } = settings
   const hostHeaders = (await docroots.fixed.hostFiles?.rules())?.headers?.find(onNoHost(path))
-  const named = headerSourcesFor(
-    { found, asset: found, send, hostHeaders },
-    settings,
-    warn,
-  ).flatMap(({ by, headers }) =>
-    typeof headers === 'object' && 'cache-control' in headers
-      ? { by, value: textOf(headers['cache-control']) }
-      : [],
-  )
+  const sources = headerSourcesFor({ found, asset: found, send, hostHeaders }, settings)
+  const named = policiesIn(sources.filter(isFixed))
   const facts = {
     options: send.cacheControl,
     app: undefined,

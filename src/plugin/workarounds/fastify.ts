@@ -74,23 +74,3 @@ export function dropLateEnding(reply: FastifyReply, hasFailed: () => boolean): v
 export function hasTrailer(reply: FastifyReply): boolean {
   return reply.hasTrailer('constructor')
 }
-
-/**
- * Calls back, and gives a promise if the callback is async. One that returns the reply, as
- * `reply.header` does, would not settle until the reply is sent, so that counts as its end.
- */
-export function untilDone(
-  reply: FastifyReply,
-  callback: () => unknown,
-): Promise<unknown> | undefined {
-  const { then } = reply
-  const returned = new Promise<void>((resolve) => {
-    // biome-ignore lint/suspicious/noThenProperty: the reply is a thenable already
-    reply.then = (...args) => {
-      resolve()
-      then.apply(reply, args)
-    }
-  })
-  const result = callback()
-  return result instanceof Promise ? Promise.race([result, returned]) : undefined
-}
