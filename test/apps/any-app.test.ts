@@ -11,19 +11,10 @@ import { peerSetUps, requests, setUps } from '../support/any-app/generators.js'
 import { assertRightAnswer } from '../support/any-app/oracle.js'
 import { headersOf } from '../support/any-app/requests.js'
 import { startSetUp } from '../support/any-app/set-up.js'
+import { withCleanup } from '../support/site.js'
 
 const numRuns = Number(process.env.PROPERTY_RUNS ?? 350)
 const seed = Number(process.env.PROPERTY_SEED ?? 1)
-
-/** Runs `work` with a stand-in for a test's `after`, so that each run cleans up as it ends. */
-async function withCleanup(work): Promise<void> {
-  const cleanups = []
-  try {
-    await work({ after: (cleanup) => cleanups.push(cleanup) })
-  } finally {
-    for (const cleanup of cleanups) await cleanup()
-  }
-}
 
 /** Takes uncaught errors from node:test, which would fail without naming the set-up. */
 function catchCrashes(scope): Promise<never> {

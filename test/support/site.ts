@@ -115,6 +115,16 @@ async function overHttp2(port, path, method, headers, kept) {
   }
 }
 
+/** Runs `work` with a stand-in for a test's `after`, so that each run cleans up as it ends. */
+export async function withCleanup(work): Promise<void> {
+  const cleanups = []
+  try {
+    await work({ after: (cleanup) => cleanups.push(cleanup) })
+  } finally {
+    for (const cleanup of cleanups) await cleanup()
+  }
+}
+
 /** Polls until `check` gives something truthy, and returns that. */
 export async function until(check, what = 'the condition', timeout = 60_000) {
   const deadline = Date.now() + timeout
