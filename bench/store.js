@@ -6,7 +6,8 @@ import { bundleVersions, RELEASED } from '../scripts/versions.js'
 import { cases } from './store/cases.js'
 import { table } from './support/report.js'
 
-const { current, released } = bundleVersions()
+const latest = RELEASED.at(-1)
+const { current, [latest]: released } = bundleVersions([latest])
 const names = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(cases)
 const unknown = names.find((name) => !Object.hasOwn(cases, name))
 if (unknown) throw new Error(`There is no case "${unknown}". There are: ${Object.keys(cases)}`)
@@ -21,4 +22,4 @@ const rows = names.flatMap((name) => {
   const [then, now] = [released, current].map((bundle) => measure(bundle, name))
   return Object.keys(now).map((figure) => [name, figure, then[figure] ?? '', now[figure]])
 })
-console.log(table(['Case', 'Figure', RELEASED, 'Now'], rows, 2))
+console.log(table(['Case', 'Figure', latest, 'Now'], rows, 2))

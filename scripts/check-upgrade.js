@@ -9,7 +9,8 @@ import { until } from '../test/support/site.js'
 import { bundleVersions, RELEASED } from './versions.js'
 
 const bundles = bundleVersions()
-const skip = !bundles.released && `${RELEASED} is not in this clone; run git fetch --unshallow`
+const lacking = RELEASED.find((commit) => !bundles[commit])
+const skip = lacking && `${lacking} is not in this clone; run git fetch --unshallow`
 const load = (version) => createRequire(import.meta.url)(bundles[version]).depot
 const COMMON = { '/x.js': 'x', '/y.js': 'y', '/z.js': 'z' }
 const LARGE = randomBytes(1_000_000).toString('hex')
@@ -48,10 +49,12 @@ async function openStore(t, open, prefix) {
 for (const { kind, open, skip: lacksStore } of stores) {
   for (const prefix of ['/', '/app/']) {
     describe(`a ${kind} store, under ${prefix}`, { skip: skip || lacksStore }, () => {
-      test('opens whole after an upgrade, and after a rollback', async (t) => {
+      test('opens whole after each upgrade, and after each rollback', async (t) => {
         const { start, warnings } = await openStore(t, open, prefix)
+        // Four in a row, so that the lists of the older ones are shortened.
+        const upgrades = [...RELEASED, 'current'].flatMap((version) => Array(4).fill(version))
         const names = []
-        for (const version of ['released', 'released', ...Array(4).fill('current'), 'released']) {
+        for (const version of [...upgrades, ...RELEASED.toReversed()]) {
           names.push(`build${names.length}`)
           const server = await start(version, names.at(-1))
           await server.assertServes(...names)
@@ -60,28 +63,37 @@ for (const { kind, open, skip: lacksStore } of stores) {
         assert.deepEqual(warnings, [])
       })
 
-      test('is shared by replicas of both, which keep, withdraw and sweep alike', async (t) => {
-        const { start, warnings, holds } = await openStore(t, open, prefix)
-        const brief = { keep: '3s' }
-        const old = await start('released', 'old', brief)
-        const current = await start('current', 'new', brief)
-        for (const [version, withdrawer] of [
-          ['released', current],
-          ['current', old],
-        ]) {
-          const leaving = await start(version, version, brief)
-          for (const server of [old, current]) await server.assertServes(version)
-          await withdrawer.app.depot.withdraw(`${version}.js`)
-          for (const server of [old, current])
-            await until(async () => !(await server.textOf(version)))
-          await leaving.app.close()
-        }
-        await until(
-          async () => !(await holds(`${LARGE}released`)) && !(await holds(`${LARGE}current`)),
-        )
-        for (const server of [old, current]) await server.assertServes('old', 'new')
-        assert.deepEqual(warnings, [])
-      })
+      for (const released of RELEASED) {
+        test(`opens whole straight from ${released}`, async (t) => {
+          const { start, warnings } = await openStore(t, open, prefix)
+          for (const name of ['a', 'b']) await (await start(released, name)).app.close()
+          await (await start('current', 'c')).assertServes('a', 'b', 'c')
+          assert.deepEqual(warnings, [])
+        })
+
+        test(`is shared with replicas of ${released}, which keep, withdraw and sweep alike`, async (t) => {
+          const { start, warnings, holds } = await openStore(t, open, prefix)
+          const brief = { keep: '3s' }
+          const old = await start(released, 'old', brief)
+          const current = await start('current', 'new', brief)
+          for (const [version, withdrawer] of [
+            [released, current],
+            ['current', old],
+          ]) {
+            const leaving = await start(version, version, brief)
+            for (const server of [old, current]) await server.assertServes(version)
+            await withdrawer.app.depot.withdraw(`${version}.js`)
+            for (const server of [old, current])
+              await until(async () => !(await server.textOf(version)))
+            await leaving.app.close()
+          }
+          await until(
+            async () => !(await holds(LARGE + released)) && !(await holds(`${LARGE}current`)),
+          )
+          for (const server of [old, current]) await server.assertServes('old', 'new')
+          assert.deepEqual(warnings, [])
+        })
+      }
     })
   }
 }

@@ -4,8 +4,8 @@ import { mkdirSync, rmSync } from 'node:fs'
 import { join } from 'node:path'
 import { buildSync } from 'esbuild'
 
-/** The first commit that had the `releases` option. Its stores and replicas must keep working. */
-export const RELEASED = 'c0a68aa'
+/** The releases that had the `releases` option, oldest first. Their stores and replicas must keep working. */
+export const RELEASED = ['c0a68aa', '49be360']
 
 const project = join(import.meta.dirname, '..')
 // Below node_modules, so that the bundles find the project's packages.
@@ -22,17 +22,22 @@ function bundle(name, tree) {
   return outfile
 }
 
-/** The path of each bundle. `released` is unset in a clone whose history does not reach back to it. */
-export function bundleVersions() {
-  const current = bundle('current', project)
-  const archive = spawnSync('git', ['archive', RELEASED, 'src', 'types', 'package.json'], {
+/** Nothing in a clone whose history does not reach back to the commit. */
+function bundleCommit(commit) {
+  const archive = spawnSync('git', ['archive', commit, 'src', 'types', 'package.json'], {
     cwd: project,
     maxBuffer: Infinity,
   })
-  if (archive.status !== 0) return { current }
-  const tree = join(cache, RELEASED)
+  if (archive.status !== 0) return undefined
+  const tree = join(cache, commit)
   rmSync(tree, { recursive: true, force: true })
   mkdirSync(tree)
   execFileSync('tar', ['-x', '-C', tree], { input: archive.stdout })
-  return { current, released: bundle('released', tree) }
+  return bundle(commit, tree)
+}
+
+/** The path of each bundle: `current`, and one under each of these commits. */
+export function bundleVersions(commits = RELEASED) {
+  const current = bundle('current', project)
+  return { current, ...Object.fromEntries(commits.map((commit) => [commit, bundleCommit(commit)])) }
 }
