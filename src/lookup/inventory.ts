@@ -36,7 +36,17 @@ export class Inventory {
   }
 
   /** Whether a name has come or gone since, or a file at one of the `watched` paths has changed. */
-  async isOutdated(watched: string[]): Promise<boolean> {
+  isOutdated(watched: string[]): Promise<boolean> {
+    return this.#hasChanged(this.#folders, watched)
+  }
+
+  /** The same for one path and the folders above it, which takes only a few calls. */
+  isOutdatedAt(path: string): Promise<boolean> {
+    const isAbove = (folder: Folder) => folder.path === '/' || path.startsWith(`${folder.path}/`)
+    return this.#hasChanged(this.#folders.filter(isAbove), [path])
+  }
+
+  async #hasChanged(folders: Folder[], watched: string[]): Promise<boolean> {
     let stats = 0
     const hasChanged = async (root: Root, path: string, then: Stat | undefined) => {
       if (++stats % STATS_PER_TURN === 0) await endOfTurn()
@@ -46,7 +56,7 @@ export class Inventory {
       const mayHaveMissed = root.isFolder && !isSettled(then, this.#takenAt)
       return !isSameVersion(stat, then) || (mayHaveMissed && isSettled(then, Date.now()))
     }
-    for (const { root, path, stat, names } of this.#folders) {
+    for (const { root, path, stat, names } of folders) {
       if (
         root.isFolder ? await hasChanged(root, path, stat) : names !== (await namesIn(root, path))
       ) {

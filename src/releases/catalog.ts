@@ -1,14 +1,7 @@
 import { coalesce } from '../support/tasks.js'
 import { type FileList, identityOf, type KeptFile, toFileList } from './format.js'
 import { hasDamage, noRecords, type Records, readRecords, releasesIn } from './records.js'
-import {
-  type KeptRelease,
-  type Limits,
-  type Release,
-  type Retained,
-  releasesOf,
-  retain,
-} from './retention.js'
+import { type Limits, type Release, type Retained, retain } from './retention.js'
 import { type SiteStore, UnknownFormatError } from './site-store.js'
 
 export type Report = (trouble: unknown) => void
@@ -21,10 +14,10 @@ interface Version {
 /** What this process knows of one site's part of the store, held in memory. */
 export class Catalog {
   records: Records = noRecords()
-  /** For all mounts, since they share the blobs. */
-  retained: Retained = { releases: [], contents: new Map() }
-  /** Those that this mount serves, the newest first. */
-  served: KeptRelease[] = []
+  retained: Retained = { releases: [], served: [], contents: new Map() }
+  /** As in `Terms`. Both count from when the records are next read. */
+  stored = new Set<string>()
+  evicted: string | undefined
   /** The text of the store's head when the records were read. */
   head: string | undefined
   isHeadIntact = false
@@ -40,13 +33,13 @@ export class Catalog {
   readonly #store: SiteStore
   readonly #limits: Limits
   readonly #report: Report
-  readonly #mount: () => string
+  readonly #mount: (() => string) | undefined
   #byPath = new Map<string, Version[]>()
   #byHash = new Map<string, KeptFile[]>()
   #running: Release | undefined
   #isOutdated = true
 
-  constructor(store: SiteStore, limits: Limits, report: Report, mount = () => '') {
+  constructor(store: SiteStore, limits: Limits, report: Report, mount?: () => string) {
     this.#store = store
     this.#limits = limits
     this.#report = report
@@ -66,11 +59,6 @@ export class Catalog {
 
   has({ path, sha256 }: KeptFile): boolean {
     return this.versionsOf(path).some((file) => file.sha256 === sha256)
-  }
-
-  /** The files of every release, kept or not. */
-  listedFiles(): KeptFile[] {
-    return this.#releases().flatMap((release) => release.files)
   }
 
   isWithdrawn(file: KeptFile): boolean {
@@ -136,7 +124,8 @@ export class Catalog {
     for (const file of files) this.#withdrawn.add(identityOf(file))
   }
 
-  #releases(): Release[] {
+  /** Every release, kept or not. */
+  releases(): Release[] {
     const releases = new Map(releasesIn(this.records).map((release) => [release.id, release]))
     const running = this.#running
     if (running) {
@@ -148,11 +137,12 @@ export class Catalog {
 
   #retain(): void {
     const isWithdrawn = (file: KeptFile) => this.isWithdrawn(file)
-    this.retained = retain(this.#releases(), isWithdrawn, this.#limits, Date.now())
-    this.served = releasesOf(this.#mount(), this.retained.releases)
+    const { stored, evicted } = this
+    const terms = { ...this.#limits, mount: this.#mount?.(), isWithdrawn, stored, evicted }
+    this.retained = retain(this.releases(), terms, Date.now())
     this.#byPath = new Map()
     this.#byHash = new Map()
-    for (const { added, expires } of this.served) {
+    for (const { added, expires } of this.retained.served) {
       for (const file of added) this.#index(file, expires)
     }
   }

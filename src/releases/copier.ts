@@ -46,24 +46,23 @@ export class Copier {
     })
   }
 
-  /** The smallest go first, so that a store that fills up has as many as it can. */
-  async copy(files: ReleaseFile[]): Promise<void> {
-    let failures = 0
+  /** The smallest go first, so that a store that fills up has as many as it can. Gives what failed. */
+  async copy(files: ReleaseFile[]): Promise<unknown[]> {
+    const failures: unknown[] = []
     const copyOne = async (file: ReleaseFile) => {
-      if (failures >= MAX_FAILURES || this.#catalog.isWithdrawn(file)) return
+      if (failures.length >= MAX_FAILURES || this.#catalog.isWithdrawn(file)) return
       try {
         await this.#store.write(blobKey(file.sha256), verified(file, file.read()), file.size)
         this.#blobs.set(file.sha256, 'sound')
       } catch (error) {
         // A file that has changed or gone since it was hashed is no fault: a deploy is under way.
-        if (error instanceof WrongContentError) return
-        failures++
-        this.#report(error)
+        if (!(error instanceof WrongContentError)) failures.push(error)
       }
     }
     const sorted = files.toSorted((a, b) => a.size - b.size)
     await forEachInLanes(sorted.filter(isSmall), copyOne)
     for (const file of sorted) if (!isSmall(file)) await copyOne(file)
+    return failures
   }
 
   /** Lists the store's blobs, and notes on the way which of the release's are there. */

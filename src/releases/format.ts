@@ -51,6 +51,8 @@ export interface Lease {
   until: number
   /** Set while the store may lack some of the release's blobs. */
   isCopying?: boolean
+  /** The process's `keep`, for other mounts to go by. The first stores have none. */
+  keep?: number
 }
 
 /** A list of files, named by its own hash, so that it never changes and damage to it shows. */
@@ -64,6 +66,7 @@ export interface FileList {
 
 const sha256Of = (bytes: Buffer | string) => createHash('sha256').update(bytes).digest('hex')
 export const identityOf = ({ sha256, path }: KeptFile) => sha256 + path
+export const sizeOf = (files: KeptFile[]) => files.reduce((sum, { size }) => sum + size, 0)
 
 export const blobKey = (sha256: string) => BLOBS + sha256
 export const releaseKey = (id: string) => `${RECORDS}release-${id}.json`
@@ -96,6 +99,7 @@ export function isFilePath(path: string): boolean {
 
 const isCount = (value: unknown): value is number =>
   Number.isSafeInteger(value) && (value as number) >= 0
+const keepOf = (value: unknown) => (typeof value === 'number' && value >= 0 ? value : undefined)
 const isOptionalHeader = (value: unknown) =>
   value === undefined || (typeof value === 'string' && HEADER_VALUE.test(value))
 
@@ -129,15 +133,14 @@ export function versionInHead(bytes: Buffer): number | undefined {
 }
 
 export function parseLease(bytes: Buffer): Lease | undefined {
-  const { since, seen, until, isCopying } = decode(bytes)
+  const { since, seen, until, isCopying, keep } = decode(bytes)
   if (!isCount(since) || !isCount(seen) || !isCount(until)) return undefined
-  return { since, seen, until, isCopying: isCopying === true }
+  return { since, seen, until, isCopying: isCopying === true, keep: keepOf(keep) }
 }
 
 /** How long the files of a site are kept, by the word of the server that last opened it. */
 export function keepInSite(bytes: Buffer): number | undefined {
-  const { keep } = decode(bytes)
-  return typeof keep === 'number' ? keep : undefined
+  return keepOf(decode(bytes).keep)
 }
 
 /** The same files give the same list, in whatever order they come. */

@@ -1,6 +1,6 @@
 import { type FoundFile, foundFile } from '../lookup/found.js'
 import type { Root } from '../sources/root.js'
-import { releaseKey } from './format.js'
+import { releaseKey, sizeOf } from './format.js'
 import type { PublishListener, Releases } from './releases.js'
 
 /** The files of other releases, in the form that the rest of the engine knows files in. */
@@ -47,15 +47,15 @@ export class KeptFiles {
 
   /** The newest first. An old release counts only the files that newer ones lack. */
   list() {
-    const { served, records } = this.#releases.catalog
-    return served
+    const { retained, records } = this.#releases.catalog
+    return retained.served
       .filter(({ id }) => records.releases.has(releaseKey(id)))
       .map(({ id, since, until, files }) => ({
         id,
         time: since,
         isRunning: until > Date.now(),
         files: files.length,
-        bytes: files.reduce((sum, { size }) => sum + size, 0),
+        bytes: sizeOf(files),
       }))
   }
 }

@@ -19,14 +19,16 @@ export class LeaseHolder {
   readonly renew = coalesce(() => this.#write())
   readonly #store: SiteStore
   readonly #term: () => number
+  readonly #keep: number
   #wanted: Wanted | undefined
   #held: Held | undefined
   #lastTry = { at: 0, term: 0 }
 
   /** A lease that is not renewed runs out after `term` milliseconds. */
-  constructor(store: SiteStore, term: () => number) {
+  constructor(store: SiteStore, term: () => number, keep: number) {
     this.#store = store
     this.#term = term
+    this.#keep = keep
   }
 
   /** The lease as it was last written. */
@@ -64,6 +66,9 @@ export class LeaseHolder {
   }
 
   #put({ key, since, isCopying }: Held, until: number): Promise<void> {
-    return this.#store.put(key, encode({ since, seen: Date.now(), until, isCopying }))
+    return this.#store.put(
+      key,
+      encode({ since, seen: Date.now(), until, isCopying, keep: this.#keep }),
+    )
   }
 }

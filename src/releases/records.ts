@@ -90,6 +90,7 @@ export function releasesIn(records: Records): Release[] {
       seen: Math.max(lease.seen, other.seen),
       until: Math.max(lease.until, other.until),
       isCopying: lease.isCopying && other.isCopying,
+      keep: lease.seen > other.seen ? (lease.keep ?? other.keep) : (other.keep ?? lease.keep),
     })
   }
   return [...records.releases.values()].map((record) => ({

@@ -6,17 +6,20 @@ import { Copier, type ReleaseFile } from './copier.js'
 import {
   blobKey,
   type FileList,
+  identityOf,
   isFilePath,
   isKeptFile,
   type KeptFile,
   releaseKey,
   siteFolder,
+  sizeOf,
   toFileList,
   withdrawalKey,
 } from './format.js'
 import { KeptSource } from './kept-source.js'
 import { HEARTBEATS_PER_LEASE, LeaseHolder } from './lease-holder.js'
 import { MissCheck } from './miss-check.js'
+import type { KeptRelease, Release } from './retention.js'
 import { PATIENCE, type SiteStore } from './site-store.js'
 import { spentAmong, sweep } from './sweep.js'
 import { HEARTBEATS_OF_GRACE, reasonOf, type Tended, type Upkeep } from './upkeep.js'
@@ -25,6 +28,17 @@ const MIN_LEASE = 2000
 const FIRST_RETRY = 500
 /** After a change, a large store is tidied for about a tenth of the time at most. */
 const PAUSE_PER_WORK = 10
+
+/** How a disk and Redis say that they have no room. */
+const FULL = ['ENOSPC', 'EDQUOT', 'OOM']
+/** If a store is still full with this many times the needed bytes freed, something else fills it. */
+const FREED_PER_NEED = 2
+
+/** How many files were withdrawn, and how many of those are in a release that is running. */
+export interface Withdrawal {
+  files: number
+  running: number
+}
 
 /** Gets the files of the running release, and those of the latest other one that is kept. */
 export type PublishListener = (current: KeptFile[], previous: KeptFile[]) => void
@@ -38,7 +52,7 @@ export class Releases implements Tended {
   readonly listeners: PublishListener[] = []
   /** Repairs what the store has lost, and deletes what is no longer kept. It never rejects. */
   readonly tidy = coalesce(() => this.#tidy())
-  readonly #write = coalesce(() => this.#writeWhatLacks())
+  readonly #write = coalesce(() => this.#writeMakingRoom())
   readonly #store: SiteStore
   readonly #misses: MissCheck
   readonly #copier: Copier
@@ -49,6 +63,8 @@ export class Releases implements Tended {
   /** Outlives a write that fails, since the next one would find nothing to write. */
   #hasNews = false
   #failures = 0
+  /** The bytes that were evicted for the running release. */
+  #freed = 0
   /** Unset until the first release has been written, or that has failed. */
   #tidied: { head: string | undefined; at: number; work: number } | undefined
   #isTidying = false
@@ -66,7 +82,7 @@ export class Releases implements Tended {
     this.catalog = catalog
     this.#misses = misses
     this.#copier = new Copier(store, catalog, report)
-    this.#lease = new LeaseHolder(store, term)
+    this.#lease = new LeaseHolder(store, term, options.keep)
     this.source = new KeptSource({ ...options, store, catalog, misses, report })
     upkeep.sites.add(this)
   }
@@ -77,22 +93,27 @@ export class Releases implements Tended {
     return held?.release === this.#running?.id && held?.isCopying === false && !this.#hasNews
   }
 
-  /** Makes these files the running release. It never rejects: what fails is tried again later. */
-  async publish(given: ReleaseFile[]): Promise<void> {
+  /**
+   * Makes these files the running release, and withdraws the versions that were `cutOff`. It never
+   * rejects: what fails is tried again later.
+   */
+  async publish(given: ReleaseFile[], cutOff: KeptFile[]): Promise<void> {
     if (this.#isClosed) return
     const { options, mount, report } = this.upkeep
     const files = given.filter(isKeptFile)
     const list = toFileList(files, mount)
     this.#copier.setFiles(files)
     if (list.id === this.#running?.id) return
+    if (cutOff.length > 0) this.catalog.withdraw(cutOff)
     this.catalog.run(list)
     if (options.isReadOnly) return this.catalog.reload().catch(report)
     this.#running = list
+    this.#freed = 0
     const writing = stayAliveFor(this.#write().catch(report))
     await withinSteps(PATIENCE, writing).catch(() => report('a copy has not finished in time'))
     await writing
     this.#tidied = { work: 0, ...this.#tidied, head: undefined, at: 0 }
-    const previous = this.catalog.served.find(({ id, added }) => id !== list.id && added.length > 0)
+    const [previous] = this.#otherReleases(list)
     for (const listener of this.listeners) listener(list.files, previous?.files ?? [])
   }
 
@@ -103,17 +124,16 @@ export class Releases implements Tended {
     return files
   }
 
-  /**
-   * Removes a file, or the files of a folder, for good, and tells how many there were. Other content
-   * at the path is kept later.
-   */
-  async withdraw(path: string, otherNameOf = (kept: string) => kept): Promise<number> {
+  /** Removes a file, or the files of a folder, for good. Other content at the path is kept later. */
+  async withdraw(path: string, otherNameOf = (kept: string) => kept): Promise<Withdrawal> {
     const { catalog } = this
     const folder = toFolder(path)
     const isMeant = (name: string) => `${name}/`.startsWith(folder)
+    const namesOf = (kept: string) => [kept, otherNameOf(kept), originalOfSidecar(kept) ?? kept]
+    const meantIn = (releases: Release[]) =>
+      releases.flatMap(({ files }) => files.filter(({ path }) => namesOf(path).some(isMeant)))
     const hide = () => {
-      const namesOf = (kept: string) => [kept, otherNameOf(kept), originalOfSidecar(kept) ?? kept]
-      const files = catalog.listedFiles().filter((file) => namesOf(file.path).some(isMeant))
+      const files = meantIn(catalog.releases())
       catalog.withdraw(files)
       return files
     }
@@ -122,15 +142,16 @@ export class Releases implements Tended {
     const remove = async () => {
       await catalog.reload()
       const { files } = toFileList([...known, ...hide()])
+      const running = meantIn(catalog.releases().filter(({ until }) => until > Date.now()))
       await this.#writeWithdrawals()
       await this.#store.announce()
       await forEachInLanes(files, async ({ sha256 }) => {
         if (!catalog.retained.contents.has(sha256)) await this.#store.delete(blobKey(sha256))
       })
-      return files.length
+      return { files: files.length, running: new Set(running.map(identityOf)).size }
     }
     return stayAliveFor(this.upkeep.withdrawInTurn(remove)).catch((error: unknown) => {
-      const problem = `the release store failed (${reasonOf(error)})`
+      const problem = `the release store ${this.upkeep.options.storeName} failed (${reasonOf(error)})`
       throw new Error(`Could not withdraw ${JSON.stringify(path)}: ${problem}`)
     })
   }
@@ -170,25 +191,58 @@ export class Releases implements Tended {
     }
   }
 
+  /** The kept releases that have a file which this one lacks, the newest first. */
+  #otherReleases({ files }: FileList): KeptRelease[] {
+    const own = new Set(files.map(identityOf))
+    const { served } = this.catalog.retained
+    return served.filter(({ added }) => added.some((file) => !own.has(identityOf(file))))
+  }
+
+  async #writeMakingRoom(): Promise<void> {
+    const list = this.#running
+    if (!list || this.#isClosed) return
+    try {
+      await this.#writeWhatLacks(list)
+    } catch (error) {
+      if (!FULL.includes(reasonOf(error)) || !(await this.#evictOldest(list))) throw error
+      this.upkeep.report(`${reasonOf(error)}: it is full, so its oldest releases go`)
+      await this.#writeMakingRoom()
+    }
+  }
+
+  /** Tells whether a release went. The previous one stays, since most open tabs need that one. */
+  async #evictOldest(list: FileList): Promise<boolean> {
+    const { catalog } = this
+    const oldest = this.#otherReleases(list).slice(1).at(-1)
+    const lacking = this.#copier.lacking()
+    const needed = lacking.length > 0 ? list.bytes.length + sizeOf(lacking) : 0
+    if (!oldest || oldest.until > Date.now() || this.#freed >= FREED_PER_NEED * needed) return false
+    this.#freed += sizeOf(oldest.added)
+    catalog.evicted = oldest.id
+    // The store may still be too full to take the news. The records show whether the release went.
+    await sweep(this.#store, catalog, [], Infinity).catch(() => {})
+    catalog.evicted = undefined
+    await catalog.reload()
+    return !catalog.records.releases.has(releaseKey(oldest.id))
+  }
+
   /**
    * The record goes first, so that it has room in a store that is filling up. The blobs that finished
    * releases name are taken to be there, so nothing has to be listed or read back.
    */
-  async #writeWhatLacks(): Promise<void> {
-    const list = this.#running
-    if (!list || this.#isClosed) return
+  async #writeWhatLacks(list: FileList): Promise<void> {
     await this.catalog.reload()
     await this.#writeWithdrawals()
     const lacking = this.#copier.lacking()
     await this.#writeRelease(list, lacking.length > 0)
-    if (lacking.length > 0) {
-      await this.#announceNews()
-      await this.#copier.copy(lacking)
-      const left = this.#copier.lacking().length
-      if (left < lacking.length) this.#hasNews = true
-      if (left === 0) await this.#hold(list.id, false)
-    }
     await this.#announceNews()
+    if (lacking.length === 0) return
+    const failures = await this.#copier.copy(lacking)
+    const left = this.#copier.lacking().length
+    if (left < lacking.length) this.#hasNews = true
+    if (left === 0) await this.#hold(list.id, false)
+    await this.#announceNews()
+    if (failures.length > 0) throw failures[0]
   }
 
   async #writeRelease({ id, bytes }: FileList, isCopying: boolean): Promise<void> {

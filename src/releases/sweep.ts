@@ -2,6 +2,7 @@ import type { BucketEntry } from '../options/source.js'
 import { forEachInLanes } from '../support/tasks.js'
 import type { Catalog } from './catalog.js'
 import {
+  BLOBS,
   blobKey,
   encode,
   hashInBlobKey,
@@ -17,13 +18,21 @@ import type { SiteStore } from './site-store.js'
 /** A sweep holds no more keys than this. It announces what it deleted, so another one follows. */
 const MAX_SPENT = 100_000
 
-/** The blobs of a listing that seem spent. */
+/** The blobs of a listing that seem spent. On the way, it notes what unfinished copies have stored. */
 export async function spentAmong(blobs: AsyncIterable<BucketEntry>, catalog: Catalog) {
+  const unfinished = keysOf(catalog.releases().filter(({ isCopying }) => isCopying))
+  const stored = new Set<string>()
   const spent: BucketEntry[] = []
   for await (const blob of blobs) {
+    if (unfinished.has(blob.key)) stored.add(blob.key.slice(BLOBS.length))
     if (spent.length < MAX_SPENT && isUnneeded(blob.key, catalog)) spent.push(blob)
   }
+  catalog.stored = stored
   return spent
+}
+
+function keysOf(lists: Iterable<{ files: KeptFile[] }>): Set<string> {
+  return new Set([...lists].flatMap(({ files }) => files.map(({ sha256 }) => blobKey(sha256))))
 }
 
 function isUnneeded(key: string, { retained }: Catalog): boolean {
@@ -47,8 +56,6 @@ export async function sweep(
   const isAbandoned = ({ mtimeMs }: BucketEntry) => Date.now() - mtimeMs > grace
   const kept = new Set(retained.releases.map(({ id }) => id))
   const dropped = [...records.releases.values()].filter(({ id }) => !kept.has(id))
-  const keysOf = (lists: Iterable<{ files: KeptFile[] }>) =>
-    new Set([...lists].flatMap(({ files }) => files.map(({ sha256 }) => blobKey(sha256))))
   const withdrawn = keysOf(catalog.withdrawals.values())
   const spent = keysOf(dropped)
   for (const blob of blobs) if (withdrawn.has(blob.key) || isAbandoned(blob)) spent.add(blob.key)
@@ -75,15 +82,16 @@ export async function sweep(
  * This only adds the short list, as a millisecond the newer one. The long list then adds nothing to
  * it, so every replica that sees both drops the same one.
  */
-async function shortenOldReleases(store: SiteStore, { served }: Catalog): Promise<void> {
+async function shortenOldReleases(store: SiteStore, { retained }: Catalog): Promise<void> {
+  const { served } = retained
   const [, ...old] = served.filter(({ mount, until }) => mount !== undefined && until < Date.now())
   const long = old.filter(
     ({ added, files, isCopying }) => !isCopying && added.length < files.length / 2,
   )
-  await forEachInLanes(long, async ({ added, mount, since, seen }) => {
+  await forEachInLanes(long, async ({ added, mount, since, seen, keep }) => {
     const { id, bytes } = toFileList(added, mount)
     await store.put(releaseKey(id), bytes)
-    await store.put(newLeaseKey(id), encode({ since: since + 1, seen, until: 0 }))
+    await store.put(newLeaseKey(id), encode({ since: since + 1, seen, until: 0, keep }))
   })
   if (long.length > 0) await store.announce()
 }

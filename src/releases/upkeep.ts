@@ -34,6 +34,8 @@ const CALM_PERIOD = 120_000
 interface UpkeepOptions extends Limits {
   /** Keeps this registration's sites apart from others in the same store. */
   name?: string
+  /** What messages call the store. */
+  storeName: string
   /** Whether a `root` function names the sites, so that they come and go. */
   hasManySites: boolean
   /** Larger blobs are streamed. */
@@ -123,7 +125,7 @@ export class Upkeep {
     const isNew = time - this.#troubledAt > CALM_PERIOD
     this.#troubledAt = Math.max(time, this.#troubledAt)
     if (!isNew) return
-    const problem = `The release store has a problem (${reasonOf(trouble)})`
+    const problem = `The release store ${this.options.storeName} has a problem (${reasonOf(trouble)})`
     this.#warn(`${problem}; files of other releases may be missing while it lasts`)
   }
 

@@ -57,6 +57,9 @@ export async function load(
   const version = asset ? { found, asset } : await keptVersion(choice)
   if (!version) return undefined
   closeWhenOver(version.asset, adapter)
+  const copying =
+    docroot.publisher && docroot.owns(original) && docroot.publisher.copiedFor(original)
+  if (copying) await copying
   const isHashCurrent = hash ? await hasHash(site, version, hash) : undefined
   if (isHashCurrent && docroot.owns(version.found)) {
     docroot.publisher?.noticeHashed(version.found.path)

@@ -7,6 +7,7 @@ import { splitHash, toInertBase } from '../http/hashed-names.js'
 import { Bundles } from '../lookup/bundles.js'
 import { Finder, type Search } from '../lookup/finder.js'
 import { Fingerprints } from '../lookup/fingerprints/fingerprints.js'
+import type { Writes } from '../lookup/fingerprints/writes.js'
 import { type FoundFile, publicPathOf } from '../lookup/found.js'
 import type { Freshness } from '../lookup/freshness.js'
 import { HostFiles } from '../lookup/host-files.js'
@@ -21,7 +22,7 @@ import { Pipeline } from '../pipeline/pipeline.js'
 import { isProduct } from '../pipeline/recipe.js'
 import { Dictionaries } from '../releases/dictionaries.js'
 import { KeptFiles } from '../releases/kept-files.js'
-import type { Releases } from '../releases/releases.js'
+import type { Releases, Withdrawal } from '../releases/releases.js'
 import type { Root } from '../sources/root.js'
 import { globMatcher } from '../support/globs.js'
 import { andThen, type MaybePromise } from '../support/promises.js'
@@ -67,6 +68,8 @@ export interface Identity {
   /** Sets its entries apart in what document roots share. Empty where there is only one. */
   key: string
   releases: Releases | undefined
+  /** That of the registration, which has watched for longer than a root that a function names. */
+  writes: Writes
 }
 
 /** A document root: one list of roots, with the parts that find, make and keep its files. */
@@ -83,12 +86,14 @@ export class Docroot {
   readonly publisher: Publisher | undefined
   readonly #inspector: Inspector
   readonly #digests: Digests
+  readonly #writes: Writes
   readonly #releases: Releases | undefined
   readonly #hash: DocrootOptions['hash']
   /** The URL path of the root, for work that no request asks for. */
   #base = ''
 
-  constructor({ search, key, releases }: Identity, options: DocrootOptions, shared: SharedParts) {
+  constructor(identity: Identity, options: DocrootOptions, shared: SharedParts) {
+    const { search, key, releases, writes } = identity
     const { list, cleanUrls, mimeTypes, hash, fingerprints: test, hostFiles: dialect } = options
     const { inspector, freshness, sidecars, loader, digests, tally, maker, warn } = shared
     const { roots } = search
@@ -96,6 +101,7 @@ export class Docroot {
     this.loader = loader
     this.#inspector = inspector
     this.#digests = digests
+    this.#writes = writes
 
     const bundles =
       options.bundles.size > 0
@@ -162,7 +168,7 @@ export class Docroot {
     if (!this.owns(found)) return false
     const verdict = andThen(publisher?.comparing, () => fingerprints.has(path))
     return andThen(verdict, (isFingerprinted) => {
-      if (!isFingerprinted) return false
+      if (!isFingerprinted || !this.#writes.seemsWhole(asset)) return false
       publisher?.noticeFingerprinted(path)
       const { body, etag, size } = asset
       const isCheap = size <= MAX_HASHED_SIZE && found.root.isFolder
@@ -179,10 +185,10 @@ export class Docroot {
   }
 
   /** A file that `hash` has named is withdrawn by its real name too, in all its versions. */
-  async withdraw(path: string): Promise<number> {
+  async withdraw(path: string): Promise<Withdrawal | undefined> {
     const hash = this.#hash
     const realNameOf = (kept: string) => (hash && splitHash(kept, hash)?.path) || kept
-    return (await this.#releases?.withdraw(path, realNameOf)) ?? 0
+    return this.#releases?.withdraw(path, realNameOf)
   }
 
   async close(): Promise<void> {
@@ -198,6 +204,7 @@ export class Docroot {
     return new Publisher({
       ...parts,
       hash,
+      writes: this.#writes,
       fingerprints: this.fingerprints,
       contents: new ContentReader(
         (found) => this.pipeline?.claim(found) && this.assetOf(found, this.#base),

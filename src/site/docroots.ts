@@ -1,6 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import { LRUCache } from 'lru-cache'
 import type { Search } from '../lookup/finder.js'
+import { Writes } from '../lookup/fingerprints/writes.js'
 import { type RootOption, toChosenOptions } from '../options/roots.js'
 import type { SendSettings, Settings } from '../options/settings.js'
 import { Releases } from '../releases/releases.js'
@@ -10,7 +11,13 @@ import { repeat } from '../support/clock.js'
 import { withoutRepeats } from '../support/warnings.js'
 import { type CheckedOptions, refuseUnsupported } from './checks.js'
 import { Docroot, type DocrootOptions, type SharedParts } from './docroot.js'
-import { type MountOptions, mountOf, openReleaseStore, refuseStoreInside } from './release-store.js'
+import {
+  type MountOptions,
+  mountOf,
+  nameOfStore,
+  openReleaseStore,
+  refuseStoreInside,
+} from './release-store.js'
 
 const MAX_OPEN = 1000
 /** Sites that were pushed out, and stay only until their release has been copied. */
@@ -34,6 +41,7 @@ export class Docroots {
   readonly #chosen: LRUCache<string, Docroot>
   readonly #warnOnce: (message: string) => void
   readonly #leaving = new Map<string, Docroot>()
+  readonly #writes = new Writes()
   readonly #upkeep: Upkeep | undefined
   readonly #stopClosingIdle: (() => void) | undefined
   #isClosed = false
@@ -133,7 +141,7 @@ export class Docroots {
     const roots = given.map((root) => this.#opener.open(root))
     refuseUnsupported(roots, options, this.#warnOnce)
     const releases = roots.length > 0 ? this.#releasesFor(roots, key, name) : undefined
-    const identity = { search: toSearch(roots, options.send), key, releases }
+    const identity = { search: toSearch(roots, options.send), key, releases, writes: this.#writes }
     return new Docroot(identity, options, this.#shared)
   }
 
@@ -151,7 +159,8 @@ export class Docroots {
     const { releases, chooseRoot, cache } = this.#options
     if (!releases) return undefined
     const maxWholeSize = Math.max(MIN_STREAMED_SIZE, cache.maxFileSize)
-    const options = { ...releases, maxWholeSize, hasManySites: chooseRoot !== undefined }
+    const storeName = nameOfStore(releases.store)
+    const options = { ...releases, storeName, maxWholeSize, hasManySites: chooseRoot !== undefined }
     return new Upkeep(openReleaseStore(releases.store), options, this.#shared.warn)
   }
 }

@@ -1,12 +1,13 @@
 import type { Asset } from '../cache/asset.js'
 import { originalOfSidecar } from '../http/encodings.js'
 import { isPage } from '../http/media-types.js'
+import type { FileVersion } from '../lookup/fingerprints/writes.js'
 import type { FoundFile } from '../lookup/found.js'
 import type { OpenFile } from '../options/source.js'
 import { isProduct } from '../pipeline/recipe.js'
-import { contentOf, digestOf } from '../releases/contents.js'
+import { contentOf, digestOf, type Pieces } from '../releases/contents.js'
 import type { ReleaseFile } from '../releases/copier.js'
-import { headersOf } from '../releases/format.js'
+import { headersOf, type KeptFile } from '../releases/format.js'
 import { close, isWhole, readOrOpen, type WholeFile } from '../sources/read.js'
 import { isSameVersion, isSettled, type Reading } from '../sources/version.js'
 
@@ -14,7 +15,10 @@ import { isSameVersion, isSettled, type Reading } from '../sources/version.js'
 const MAX_KEPT_SIZE = 64 * 1024 * 1024
 const MAX_WHOLE_SIZE = 1024 * 1024
 
-type Content = Omit<ReleaseFile, 'path'>
+interface Content extends Omit<ReleaseFile, 'path'> {
+  /** The files that were read for it. */
+  madeFrom: FileVersion[]
+}
 
 /** Tells the content of files as they are served. An unchanged file is read only once. */
 export class ContentReader {
@@ -46,7 +50,8 @@ export class ContentReader {
       const again = (await productOf(found))?.body
       if (Buffer.isBuffer(again)) yield again
     }
-    return { sha256: await digestOf(body), size: body.length, read }
+    const madeFrom = [recipe.own, ...recipe.references.values()].flat()
+    return { sha256: await digestOf(body), size: body.length, read, madeFrom }
   }
 
   async #ofFile({ root, path, file, stat }: FoundFile): Promise<Content | undefined> {
@@ -60,6 +65,7 @@ export class ContentReader {
       const content = {
         ...(await contentOf(piecesOf(opened))),
         ...headersOf(opened.stat),
+        madeFrom: [{ file, stat: opened.stat }],
         async *read() {
           yield* piecesOf(await open())
         },
@@ -79,6 +85,18 @@ async function* piecesOf(read: WholeFile | OpenFile | undefined): AsyncGenerator
   } finally {
     await close(read)
   }
+}
+
+export async function startsWith(pieces: Pieces, { size, sha256 }: KeptFile): Promise<boolean> {
+  async function* start() {
+    let left = size
+    for await (const piece of pieces) {
+      yield piece.subarray(0, left)
+      left -= piece.length
+      if (left <= 0) return
+    }
+  }
+  return (await contentOf(start())).sha256 === sha256
 }
 
 /** A kept file is compressed like any other, so its sidecars would only take room. */

@@ -1,3 +1,4 @@
+import { isAbsolute } from 'node:path'
 import { isDeepStrictEqual } from 'node:util'
 import type { ReleaseSettings } from '../options/releases.js'
 import { isSource, type RootOption } from '../options/roots.js'
@@ -17,6 +18,18 @@ const withSlash = (url: unknown) => typeof url === 'string' && url.replace(/\/?$
 export function openReleaseStore(option: Option): Store {
   if (isS3Url(option)) return fromS3(parseS3Url(option)).bucket
   return openStore(typeof option !== 'string' && 'bucket' in option ? option.bucket : option)
+}
+
+/** For messages, so a URL is given without its password and its query, which may hold one. */
+export function nameOfStore(store: Option): string {
+  const address: unknown = typeof store === 'string' ? store : Reflect.get(store, 'url')
+  const unnamed = 'that "releases" names'
+  if (typeof address !== 'string') return unnamed
+  if (isAbsolute(address) || !URL.canParse(address)) return address
+  const { protocol, host, pathname } = new URL(address)
+  // A password that is not escaped may pass for the host and the path.
+  if (pathname.includes('@') || /[?#].*@/.test(address)) return unnamed
+  return `${protocol}//${host}${pathname}`
 }
 
 /** Its records, and the files that it was told to withdraw, would be there for anyone to fetch. */

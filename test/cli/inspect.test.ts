@@ -445,6 +445,12 @@ test('kept releases are shown, marked, left as they are, and withdrawn', async (
   const withdrawal = await run(t, ['two', ...flags, '--withdraw', SCRIPT], options)
   assert.deepEqual(withdrawal, { code: 0, stdout: `Withdrew 1 file at ${SCRIPT}\n`, stderr: '' })
   await until(async () => (await cli.get(`/${SCRIPT}`, login)).status === 404, 'the withdrawal')
+  // The command's own root has no such folder, so only the store can tell.
+  const ofFolder = await run(t, [makeSite(t), '--releases=store', '--withdraw=assets'], options)
+  assert.match(
+    ofFolder.stdout,
+    /^Withdrew \d files? at assets\nThat includes 1 file of a running build/,
+  )
   assert.deepEqual([await cli.stop(), cli.stderr], [0, ''])
   await assertRefused(t, ['two', ...flags, '--withdraw', 'typo.js'], /No kept release has/, options)
 })

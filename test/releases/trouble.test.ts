@@ -54,13 +54,14 @@ describe('a store in trouble', { concurrency: 6 }, () => {
     })
   }
 
-  test('a file in the place of the folder gives one warning', async (t) => {
+  test('a file in the place of the folder gives one warning, which names it', async (t) => {
     const { store, start, holds } = await inFolder(t)
     writeFileSync(store, '')
     const server = await start(two.files)
     rmSync(store)
     await until(() => holds(two.chunk.text))
     await assertServesWithOneWarning(server, /ENOTDIR/)
+    assert.ok(server.warnings()[0].includes(store))
   })
 
   test('a withdrawal that the store refuses rejects, and holds in this process', async (t) => {
@@ -245,7 +246,9 @@ describe('a store in trouble', { concurrency: 6 }, () => {
       ...server.warnings(),
       await server.app.depot.withdraw('/a.js').catch((error) => error),
       await startAt(`redis://:${PASSWORD}@127.0.0.1:port`).catch((error) => error),
+      ...(await startAt(`redis://${new URL(store).host}?password=${PASSWORD}-not`)).warnings(),
     ]
+    assert.ok(said[0].includes(`redis://${new URL(store).host}`))
     assert.match(inspect(said), /WRONGPASS.*Could not withdraw.*releases\.store/s)
     assert.doesNotMatch(inspect(said), new RegExp(PASSWORD))
   })

@@ -1,9 +1,10 @@
 import assert from 'node:assert/strict'
 import { createHash } from 'node:crypto'
-import { renameSync, rmSync, symlinkSync, writeFileSync } from 'node:fs'
+import { renameSync, rmSync, symlinkSync } from 'node:fs'
 import { join } from 'node:path'
 import { test } from 'node:test'
 import { brotliCompressSync, gunzipSync, gzipSync } from 'node:zlib'
+import { writeFiles } from '../support/deploys.js'
 import { makeSite, startApp, until } from '../support/site.js'
 
 const CHUNK = '/assets/index-DiwrgTda.js'
@@ -84,11 +85,12 @@ test('kept sidecars are chosen by the client’s weights, as those of the root a
 
 test('changed bytes end immutability in every encoding, with one warning', async (t) => {
   const root = makeSite(t, build(CHUNK))
-  const write = (text) => {
-    writeFileSync(join(root, CHUNK), text)
-    writeFileSync(join(root, `${CHUNK}.br`), brotliCompressSync(text))
-    writeFileSync(join(root, `${CHUNK}.gz`), gzipSync(text))
-  }
+  const write = (text) =>
+    writeFiles(root, {
+      [CHUNK]: text,
+      [`${CHUNK}.br`]: brotliCompressSync(text),
+      [`${CHUNK}.gz`]: gzipSync(text),
+    })
   write('code')
   const { get, logs } = await startApp(t, { root, preset: 'spa', preCompressed: true })
   const isImmutable = async (encoding) =>

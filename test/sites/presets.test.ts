@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { describe, test } from 'node:test'
 import depot, { json } from '../../src/index.js'
 import { fromMemory } from '../../src/sources/index.js'
+import { writeFiles } from '../support/deploys.js'
 import { FOREVER, mounts, NAVIGATION, named } from '../support/mounts.js'
 import { makeSite, startApp, until } from '../support/site.js'
 
@@ -144,7 +145,7 @@ for (const { name, base, start } of mounts) {
           ['ABOUT', PLAIN],
           ['third', PLAIN],
         ]) {
-          writeFileSync(join(site.root, LAZY), text)
+          writeFiles(site.root, { [LAZY]: text })
           const { body, headers } = await site.get(LAZY)
           assert.deepEqual([String(body), headers['cache-control']], [text, policy])
         }

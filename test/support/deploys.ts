@@ -1,6 +1,6 @@
 // Small imitations of builds, and servers that share a release store.
 import { createHash } from 'node:crypto'
-import { mkdirSync, renameSync, symlinkSync, writeFileSync } from 'node:fs'
+import { mkdirSync, renameSync, symlinkSync, utimesSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { openStore } from '../../src/releases/store.js'
 import { startRedis, withoutRedis } from './redis.js'
@@ -28,10 +28,13 @@ export function buildOf(word) {
   return { entry, chunk, page, files }
 }
 
+/** Dates the files back, as tar and rsync do, so that a server need not wait to see if they are whole. */
 export function writeFiles(folder, files) {
+  const built = new Date(Date.now() - 3_600_000)
   for (const [path, content] of Object.entries(files)) {
     mkdirSync(dirname(join(folder, path)), { recursive: true })
     writeFileSync(join(folder, path), content)
+    utimesSync(join(folder, path), built, built)
   }
   return folder
 }

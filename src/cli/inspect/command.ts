@@ -38,15 +38,20 @@ async function withdraw({ site, stem }: Probe, path: string): Promise<Result> {
   if (site.settings.chooseRoot)
     throw new Error('--withdraw needs a fixed root; with a function, call app.depot.withdraw()')
   if (!kept) throw new Error('--withdraw needs the store, as --releases or in the config')
-  const count = await site.docroots.fixed.withdraw(path)
-  if (count === 0) {
+  const { files = 0, running = 0 } = (await site.docroots.fixed.withdraw(path)) ?? {}
+  if (files === 0) {
     const form = stem ? `below the prefix ${stem}/` : 'as in its URL'
     throw new Error(
       `No kept release has "${path}". Give the path ${form}, and the server's --prefix and --releases`,
     )
   }
   const isInRoot = await finder.locate(path.replace(/^\/?/, '/'))
-  const lines = [`Withdrew ${counted(count, 'file')} at ${path}`]
+  const lines = [`Withdrew ${counted(files, 'file')} at ${path}`]
+  if (running > 0) {
+    lines.push(
+      `That includes ${counted(running, 'file')} of a running build. That build is still served from its root, but its open tabs may break at the next deploy`,
+    )
+  }
   if (isInRoot) lines.push('The root still has it, and it is served from there until you remove it')
   return { lines, hasFailed: false }
 }

@@ -126,6 +126,12 @@ export class Fingerprints {
     return !this.hasChanged(path)
   }
 
+  /** For a file whose earlier bytes were only its start, which says nothing against its name. */
+  forgetBytesOf(path: string): void {
+    this.#contents.delete(path)
+    this.#distrusted.delete(path)
+  }
+
   /** Judges all files together, and gives whether every read worked. A yes stands while its file does. */
   async survey({ files }: Inventory): Promise<boolean> {
     if (this.#parts.test !== true) return true
