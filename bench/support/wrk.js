@@ -10,13 +10,14 @@ const SCRIPT = join(import.meta.dirname, 'wrk.lua')
 
 /**
  * Gives requests and bytes per second, p99 in milliseconds, and the share of its core that wrk used.
- * With `ranges`, it asks for each of those parts of the first path in turn.
+ * With `ranges`, it asks for each of those parts of the first path in turn. With `body`, it posts that.
  */
 export async function runWrk({
   port,
   paths,
   ranges,
   headers = {},
+  body,
   connections,
   status,
   seconds,
@@ -29,6 +30,7 @@ export async function runWrk({
     ...['-t1', `-c${connections}`, `-d${Math.ceil(seconds)}s`, '--timeout', '20s', '-s', SCRIPT],
     ...Object.entries(headers).flatMap(([name, value]) => ['-H', `${name}: ${value}`]),
     ...[`http://${HOST}:${port}`, '--', list, String(randomInt(lines.length))],
+    ...(body ? [body] : []),
   ]
   const running = promisify(execFile)(...pinned(cores.load, 'wrk', args), {
     timeout: (seconds + 30) * 1000,

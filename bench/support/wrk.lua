@@ -3,6 +3,7 @@
 local requests, turn = {}, 0
 
 function init(args)
+  if args[3] then wrk.method, wrk.body = 'POST', args[3] end
   local formatted = {}
   for line in io.lines(args[1]) do
     if not formatted[line] then
