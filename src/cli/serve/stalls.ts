@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http'
-import type { ServerHttp2Stream } from 'node:http2'
+import type { Http2Session, ServerHttp2Stream } from 'node:http2'
 import type { Server, Socket } from 'node:net'
 import { outputOf } from '../../support/node-http-workarounds.js'
 import { arrivalOn } from './connections.js'
@@ -7,7 +7,7 @@ import { arrivalOn } from './connections.js'
 const STALL_LIMIT = 60_000
 export const SWEEP_INTERVAL = 5000
 
-/** A socket, or a stream of HTTP/2. */
+/** A socket, or a session or a stream of HTTP/2. */
 interface Channel {
   once(event: 'close', listener: () => void): unknown
   destroy(error?: Error): unknown
@@ -29,6 +29,7 @@ export function dropStalledClients(server: Server): void {
   }
   server
     .on(arrivalOn(server), (socket: Socket) => watch(socket, checkOfSocket(socket, lastRequests)))
+    .on('session', (session: Http2Session) => watch(session, checkOfSession(session)))
     .on('stream', (stream: ServerHttp2Stream) => watch(stream, checkOfStream(stream)))
     .on('request', (request: IncomingMessage) => {
       if (request.httpVersionMajor === 1) lastRequests.set(request.socket, request)
@@ -53,6 +54,21 @@ function checkOfSocket(socket: Socket, lastRequests: WeakMap<Socket, IncomingMes
     const hasMoved = moved !== before
     before = moved
     return !hasMoved && (awaitsBody || queued > 0)
+  }
+}
+
+/** Node has no limit for the headers of an HTTP/2 request, and a closing session waits for them. */
+function checkOfSession(session: Http2Session): StallCheck {
+  let hasAsked = false
+  let openStreams = 0
+  session.on('stream', (stream: ServerHttp2Stream) => {
+    hasAsked = true
+    openStreams++
+    stream.once('close', () => openStreams--)
+  })
+  return () => {
+    const isBusy = openStreams > 0 || (session.socket && outputOf(session.socket).queued > 0)
+    return !isBusy && (!hasAsked || session.closed)
   }
 }
 
