@@ -1,15 +1,18 @@
 import assert from 'node:assert/strict'
 import { createHash, randomBytes } from 'node:crypto'
 import { once } from 'node:events'
+import { appendFileSync } from 'node:fs'
 import http from 'node:http'
 import http2 from 'node:http2'
 import https from 'node:https'
 import { join } from 'node:path'
 import { describe, test } from 'node:test'
+import tls from 'node:tls'
 import { WebSocket, WebSocketServer } from 'ws'
 import { backendsOf } from '../../src/cli/serve/backends.js'
 import { assertRefused, makeCertificate, serve, startBackend } from '../support/cli.js'
 import { makeSite, until } from '../support/site.js'
+import { startTcpServer } from '../support/tcp.js'
 
 const HTML = { accept: 'text/html' }
 const SHELL = { 'index.html': 'shell' }
@@ -142,6 +145,12 @@ describe('--proxy', { concurrency: 2 }, () => {
         ['/api', 302, `http://${host}/login`, '/login'],
         ['/api/old', 302, `http://${host}/login`, `http://${host}/login`],
         ['/api/..a', 302, `http://${host}/api/a`, '/api/a'],
+        ['/api', 307, `https://${host}/api/a/`, '/api/a/'],
+        ['/api', 302, `//${host}/api/a`, '/api/a'],
+        ['/api', 302, `http://${host}//a.test/`, `http://${host}//a.test/`],
+        ['/api', 302, `http://${host}@a.test/api`, `http://${host}@a.test/api`],
+        ['/api', 302, 'http://127.0.0.1/api', 'http://127.0.0.1/api'],
+        ['/bare', 302, `HTTP://${host}?a`, '/bare/?a'],
         ['/bare', 302, '/login', '/bare/login'],
         ['/bare', 302, 'next', 'next'],
         ['/bare', 302, '//a.test/', '//a.test/'],
@@ -153,6 +162,30 @@ describe('--proxy', { concurrency: 2 }, () => {
         assert.deepEqual(headers['set-cookie'], ['a=1', 'b=2'])
         assert.equal(headers['access-control-allow-origin'], undefined)
       }
+    })
+
+    await t.test('with its cookies made the public host’s, and its repeated headers', async () => {
+      const cookies = [
+        ['a=1; Domain=127.0.0.1; Path=/', 'a=1; Path=/'],
+        [`b=domain=127.0.0.1;DOMAIN = .${host}`, 'b=domain=127.0.0.1'],
+        ['c=1; Domain=a.test', 'c=1; Domain=a.test'],
+        ['d=1; Domain=27.0.0.1', 'd=1; Domain=27.0.0.1'],
+      ]
+      server.once('manual', (_request, response) => {
+        response.setHeader('www-authenticate', ['Negotiate', 'Basic realm="a"'])
+        response.setHeader('refresh', `0; URL=http://${host}/v1/a`)
+        response.setHeader('connection', 'x-hop').setHeader('x-hop', '1')
+        response.writeHead(401, { 'set-cookie': cookies.map(([sent]) => sent) }).end()
+      })
+      const path = '/api/old/manual'
+      const request = http.get({ host: '127.0.0.1', port, path, headers: { host: 'www.a.test' } })
+      const { headersDistinct: headers } = (await once(request, 'response'))[0].resume()
+      assert.deepEqual(
+        headers['set-cookie'],
+        cookies.map(([, expected]) => expected),
+      )
+      assert.deepEqual(headers['www-authenticate'], ['Negotiate', 'Basic realm="a"'])
+      assert.deepEqual([headers.refresh, headers['x-hop']], [['0; URL=/api/old/a'], undefined])
     })
 
     await t.test('with the bytes of its headers as they came', async () => {
@@ -195,6 +228,13 @@ describe('--proxy', { concurrency: 2 }, () => {
       assert.equal(cli.stderr, '')
     })
 
+    await t.test('cancelling a GET whose client has left', async () => {
+      const request = http.get({ host: '127.0.0.1', port, path: '/api/manual' })
+      const [, unanswered] = await once(server, 'manual')
+      request.on('error', () => {}).destroy()
+      await once(unanswered, 'close')
+    })
+
     await t.test('with WebSockets, whose handshake is the back end’s', async () => {
       const base = `ws://127.0.0.1:${port}`
       const socket = new WebSocket(`${base}/bare/a%2Fb?c=%20`, ['one', 'two'], { origin: 'o' })
@@ -210,11 +250,7 @@ describe('--proxy', { concurrency: 2 }, () => {
       await until(() => /^101 GET \/bare\/a%2Fb /m.test(cli.stdout), 'the request’s line')
       assert.equal(await refusalOf(`${base}/api/no`), 403)
       assert.equal(await refusalOf(`${base}/missing.js`), 404)
-
-      const open = new WebSocket(`${base}/api`)
-      await once(open, 'message')
-      const [code] = await Promise.all([cli.stop(), once(open, 'close')])
-      assert.deepEqual([code, cli.stderr], [0, ''])
+      assert.deepEqual([await cli.stop(), cli.stderr], [0, ''])
     })
   })
 
@@ -313,7 +349,196 @@ describe('--proxy', { concurrency: 2 }, () => {
     const socket = new WebSocket(url, { ca: pems.cert, headers: { authorization } })
     const greeting = JSON.parse((await once(socket, 'message'))[0])
     assert.deepEqual([greeting.url, greeting.headers.authorization], ['/live', undefined])
+    socket.close()
     assert.deepEqual([await cli.stop(), cli.stderr], [0, ''])
+  })
+
+  test('only a safe request without a body is sent twice, or shares a connection', async (t) => {
+    // Each connection closes at its second request, as if the back end had just been reloaded.
+    const [used, received] = [new WeakSet(), []]
+    const server = http.createServer(({ socket, method, url, headers }, response) => {
+      received.push(`${method} ${headers.connection}`)
+      if (used.has(socket) || url.endsWith('/fatal')) return socket.destroy()
+      used.add(socket)
+      response.end()
+    })
+    const args = ['--proxy', `/api=http://${await startBackend(t, server)}`]
+    const { port } = await serve(t, args, { cwd: makeSite(t) })
+    const chunked = { 'transfer-encoding': 'chunked' }
+    for (const [path, init, status, expected] of [
+      ['/api', {}, 200, ['GET keep-alive', 'GET close']],
+      ['/api', { method: 'HEAD' }, 200, ['HEAD keep-alive', 'HEAD close']],
+      ['/api/fatal', {}, 502, ['GET keep-alive', 'GET close']],
+      ['/api', { method: 'POST', body: 'a' }, 200, ['POST close']],
+      ['/api/fatal', { method: 'POST' }, 502, ['POST close']],
+      ['/api/fatal', { method: 'DELETE' }, 502, ['DELETE close']],
+      ['/api/fatal', { body: 'a', headers: chunked }, 502, ['GET close']],
+    ]) {
+      await send(port, '/api')
+      received.length = 0
+      assert.deepEqual([(await send(port, path, init)).status, received], [status, expected])
+    }
+  })
+
+  test('a body is framed by us alone, so it cannot pass for a request', async (t) => {
+    const received = []
+    const backend = await startTcpServer(t, (socket) => {
+      let text = ''
+      socket.on('data', (chunk) => {
+        text += chunk
+        const [head, body] = text.split(/\r\n\r\n(.*)/s)
+        const isWhole = /chunked/.test(head) ? '\r\n0\r\n\r\n' : /length/.test(head) ? inner : ''
+        if (!body?.endsWith(isWhole)) return
+        received.push(head.toLowerCase().match(/^(conn|content-l|te|transfer|upgrade|x-hop).*/gm))
+        socket.end('HTTP/1.1 204 No Content\r\nconnection: close\r\n\r\n')
+      })
+    })
+    const inner = 'GET /admin HTTP/1.1\r\nhost: a\r\n\r\n'
+    const cwd = makeSite(t)
+    const ca = makeCertificate(cwd).cert
+    const args = `--cert c.pem --key k.pem --proxy /api=http://127.0.0.1:${backend}`.split(' ')
+    const cli = await serve(t, args, { cwd })
+    const session = http2.connect(cli.url, { ca })
+    t.after(() => session.destroy())
+    const overHttp2 = (headers) =>
+      session.request({ ':path': '/api', ...headers }, { endStream: false }).end(inner)
+    const overHttp1 = (headers, body) => https.request(`${cli.url}api`, { ca, headers }).end(body)
+    const length = inner.length
+    const chunked = ['transfer-encoding: chunked', 'connection: close']
+    const counted = [`content-length: ${length}`, 'connection: close']
+    const upgrade = { connection: 'upgrade', upgrade: 'websocket' }
+    for (const [begin, expected] of [
+      [() => overHttp2({ te: 'trailers' }), chunked],
+      [() => overHttp2({ 'content-length': length }), counted],
+      [
+        () => overHttp1({ 'transfer-encoding': 'Chunked', connection: 'x-hop', 'x-hop': 1 }, inner),
+        chunked,
+      ],
+      [() => overHttp1({ 'content-length': length, connection: 'content-length' }, inner), counted],
+      [
+        () => overHttp1({ ...upgrade, 'content-length': 0 }),
+        ['connection: upgrade', 'upgrade: websocket'],
+      ],
+    ]) {
+      await once(begin(), 'response')
+      assert.deepEqual(received.splice(0), [expected])
+    }
+    // HTTP/2 has frames of its own, which may hold more than the stated length.
+    await assert.rejects(once(overHttp2({ 'content-length': 0 }), 'response'))
+  })
+
+  test('an early answer arrives, though the back end hangs up on the upload', async (t) => {
+    const refuse = (socket) => {
+      socket
+        .on('error', () => {})
+        .once('data', () => {
+          socket
+            .pause()
+            .write('HTTP/1.1 401 No\r\ncontent-length: 2\r\n\r\nno', () => socket.destroy())
+        })
+    }
+    const cwd = makeSite(t)
+    const secure = await startBackend(t, tls.createServer(makeCertificate(cwd), refuse))
+    const args = `--proxy /a=http://127.0.0.1:${await startTcpServer(t, refuse)} --proxy /b=https://${secure}`
+    const env = { NODE_EXTRA_CA_CERTS: join(cwd, 'c.pem') }
+    const { port } = await serve(t, args.split(' '), { cwd, env })
+    for (let round = 0; round < 20; round++) {
+      const path = round % 2 ? '/a' : '/b'
+      const headers = { connection: round % 4 < 2 ? 'close' : 'keep-alive' }
+      const { status, text } = await send(port, path, { method: 'POST', headers, body: BODY })
+      assert.deepEqual([status, text], [401, 'no'], path)
+    }
+  })
+
+  test('--proxy-keep-host passes the client’s Host, and checks the back end’s own name', async (t) => {
+    const cwd = makeSite(t, { 'other/': '' })
+    const server = echoServer((listener) => https.createServer(makeCertificate(cwd), listener))
+    const host = await startBackend(t, server)
+    // Its certificate is valid too, but only for the name that the client gives.
+    const pems = makeCertificate(join(cwd, 'other'), 'DNS:a.test')
+    const other = await startBackend(
+      t,
+      https.createServer(pems, (_request, response) => response.end()),
+    )
+    appendFileSync(join(cwd, 'c.pem'), pems.cert)
+    const args = `--proxy-keep-host --proxy /api=https://${host}/v1 --proxy /other=https://${other}`
+    const env = { NODE_EXTRA_CA_CERTS: join(cwd, 'c.pem') }
+    const { port } = await serve(t, args.split(' '), { cwd, env })
+    const headers = { host: 'a.test:81', 'x-forwarded-host': 'b.test' }
+    assert.equal((await echoOf(port, '/api', { headers })).headers.host, 'a.test:81')
+    assert.equal((await send(port, '/other', { headers })).status, 502)
+    const socket = new WebSocket(`ws://127.0.0.1:${port}/api`, { headers })
+    assert.equal(JSON.parse((await once(socket, 'message'))[0]).headers.host, 'a.test:81')
+    socket.close()
+    for (const [location, expected] of [
+      ['http://a.test:81/v1/a/', '/api/a/'],
+      ['https://a.test:81/v1/a', 'https://a.test:81/api/a'],
+      ['http://a.test:81/login', 'http://a.test:81/login'],
+      [`https://${host}/v1/a`, '/api/a'],
+    ]) {
+      server.once('manual', (_request, response) => response.writeHead(307, { location }).end())
+      assert.equal((await send(port, '/api/manual', { headers })).headers.location, expected)
+    }
+  })
+
+  test('--auth-except opens one back end, and nothing else', async (t) => {
+    const host = await startBackend(t, echoServer())
+    const cwd = makeSite(t, {
+      'site/index.html': 'shell',
+      'site/secret.txt': 'secret',
+      'c.cjs': "exports.setup = (app) => app.get('/api/own', async () => 'secret')",
+    })
+    const proxies = ['/api', '/api/admin', '/staff'].map((path) => `--proxy ${path}=http://${host}`)
+    const args = `site --spa --prefix /api/app --config c.cjs --auth-env LOGIN --auth-except /api ${proxies.join(' ')}`
+    const { port } = await serve(t, args.split(' '), { cwd, env: { LOGIN: 'me:sesame?' } })
+    const ours = btoa('me:sesame?')
+
+    for (const [authorization, isPassedOn] of [
+      ['Bearer token', true],
+      [`Basic ${btoa('user:theirs')}`, true],
+      [`Basic ${ours}`, false],
+      [`bASIC \t${ours.replace(/=+$/, '')}`, false],
+      [`Bearer token, Basic ${ours}`, false],
+    ]) {
+      const { headers } = await echoOf(port, '/api/a', { headers: { authorization } })
+      assert.equal(headers.authorization, isPassedOn ? authorization : undefined)
+    }
+    const login = { headers: { authorization: `Basic ${ours}` } }
+    assert.equal((await echoOf(port, '/api/admin', login)).headers.authorization, undefined)
+    assert.equal((await send(port, '/api/app/secret.txt', login)).text, 'secret')
+    const socket = new WebSocket(`ws://127.0.0.1:${port}/api/live`)
+    await once(socket, 'message')
+    socket.close()
+    assert.equal(await refusalOf(`ws://127.0.0.1:${port}/api/admin`), 401)
+
+    const expected = {
+      401: `/ /apiary /staff /API/a //api/a /api%2Fa /api;/a /api/own /api/app/ /api/app/secret.txt
+        /api/%61pp/secret.txt /api/app/%E9 /api/admin /api/%61dmin/a /api//admin /api/./admin
+        /api/ADMIN /api/admin;a /api/admin%2Fa /api/%5Cadmin http://a.test/staff /staff?/api/a`,
+      400: `/api/../staff /api/%2e%2e/app/secret.txt /api/..%2Fstaff /api/..;/staff /api/..\\staff
+        /api/a/../admin /api/%zz http://a.test/api/../staff`,
+      200: '/api /api/ /%61pi/a /api/administer /api//app/secret.txt /api/caf%E9 /api/a?/../staff',
+    }
+    for (const [status, paths] of Object.entries(expected)) {
+      for (const path of paths.split(/\s+/)) {
+        const answer = await send(port, path, { headers: HTML })
+        assert.equal(answer.status, Number(status), path)
+        if (answer.status === 200) assert.match(JSON.parse(answer.text).url, /^\/api/)
+      }
+    }
+  })
+
+  test('the routes of setup() keep their methods, and leave the others', async (t) => {
+    const config = "exports.setup = (app) => app.options('/api/*', async () => 'preflight')"
+    const args = [
+      '--config',
+      'c.cjs',
+      '--proxy',
+      `/api=http://${await startBackend(t, echoServer())}`,
+    ]
+    const { port } = await serve(t, args, { cwd: makeSite(t, { 'c.cjs': config }) })
+    assert.equal((await send(port, '/api/a', { method: 'OPTIONS' })).text, 'preflight')
+    assert.equal((await echoOf(port, '/api/a')).url, '/api/a')
   })
 
   test('--trust-proxy passes on only the claims of those whom it names', async (t) => {

@@ -112,8 +112,8 @@ export async function startBackend(t, server) {
 }
 
 /** Writes `k.pem` and `c.pem`, a certificate for localhost that has signed itself. */
-export function makeCertificate(cwd) {
-  const subject = '-subj /CN=localhost -addext subjectAltName=DNS:localhost,IP:127.0.0.1'
+export function makeCertificate(cwd, names = 'DNS:localhost,IP:127.0.0.1') {
+  const subject = `-subj /CN=localhost -addext subjectAltName=${names}`
   const key = '-newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -keyout k.pem'
   execFileSync('openssl', `req -x509 ${key} -out c.pem ${subject}`.split(' '), {
     cwd,

@@ -1,7 +1,7 @@
 import { spawn, spawnSync } from 'node:child_process'
 import { once } from 'node:events'
-import { createServer } from 'node:net'
 import { Redis } from 'ioredis'
+import { freePort } from './programs.js'
 import { makeSite, until } from './site.js'
 
 export const PASSWORD = 'open-sesame'
@@ -11,14 +11,6 @@ export const withoutRedis =
   process.env.CI !== 'true' &&
   spawnSync('redis-server', ['--version']).error !== undefined &&
   'redis-server is not on PATH'
-
-async function freePort() {
-  const server = createServer().listen(0, '127.0.0.1')
-  await once(server, 'listening')
-  const { port } = server.address()
-  await once(server.close(), 'close')
-  return port
-}
 
 /** A real server on loopback, which ends with the test. */
 export async function startRedis(t) {
