@@ -1,24 +1,14 @@
 import { SIDECAR_SUFFIXES } from '../http/encodings.js'
-import type { FoundFile } from '../lookup/found.js'
 import { invalidRoot } from '../options/roots.js'
 import type { Settings } from '../options/settings.js'
-import { close, isWhole, readOrOpen } from '../sources/read.js'
 import type { Root } from '../sources/root.js'
 import { errors } from '../support/errors.js'
 import { scanGlob } from '../support/globs.js'
-import type { MaybePromise } from '../support/promises.js'
+import { andThen, type MaybePromise } from '../support/promises.js'
 import { codeOf } from '../support/system-errors.js'
 import type { Warn } from '../support/warnings.js'
 import type { Docroot } from './docroot.js'
-
-const MAX_READ_SIZE = 1024 * 1024
-
-/** Where frameworks write the shell when index.html is the prerendered home page, and whose it is. */
-export const SEPARATE_SHELLS = new Map([
-  ['__spa-fallback.html', "React Router's"],
-  ['index.csr.html', "Angular's"],
-  ['200.html', "the build's"],
-])
+import { wrongShellFault } from './separate-shell.js'
 
 type Options = Pick<Settings, 'spa' | 'notFound' | 'bundles' | 'preCompressed'>
 
@@ -87,21 +77,10 @@ export function checkDocroot(docroot: Docroot, options: Options, warn: Warn): Ma
     if (hasAny(folders, names) !== false) continue
     warn(`"${option}" names ${JSON.stringify(path)}, but the root has no such file`)
   }
-  const wrongShell = typeof options.spa === 'string' && wrongShellFault(roots, options.spa)
-  if (wrongShell) warn(wrongShell)
-  return docroot.bundles?.checkNamedMembers()
-}
-
-/** Says which file to name instead, if deep links get `page` although the build has its own shell. */
-export function wrongShellFault(roots: Root[], page: string): string | undefined {
-  if (page !== '/index.html' || !roots.every(({ isFolder }) => isFolder)) return undefined
-  for (const [name, whose] of SEPARATE_SHELLS) {
-    if (!hasAny(roots, [`/${name}`])) continue
-    // Some hosts have people copy index.html to 200.html, and then either will do.
-    if (name === '200.html' && sizeOf(roots, `/${name}`) === sizeOf(roots, page)) continue
-    return `Deep links get index.html, which is a prerendered page; name ${whose} shell in "spa" (--spa=${name})`
-  }
-  return undefined
+  return andThen(docroot.bundles?.checkNamedMembers(), async () => {
+    const wrongShell = options.spa && (await wrongShellFault(roots, options.spa))
+    if (wrongShell) warn(wrongShell)
+  })
 }
 
 function checkBundlesIfReachable({ bundles }: Docroot): MaybePromise<void> {
@@ -123,21 +102,4 @@ function hasAny(folders: Root[], paths: string[]): boolean | undefined {
     // The request that needs the file reports the fault.
     return undefined
   }
-}
-
-function sizeOf(folders: Root[], path: string): number | undefined {
-  try {
-    const stat = folders.map(({ source }) => source.stat(path)).find(Boolean)
-    return stat && 'size' in stat ? stat.size : undefined
-  } catch {
-    return undefined
-  }
-}
-
-/** Nothing for a large file. It reads past the cache, so that its figures count only requests. */
-export async function bytesOf(found: FoundFile | undefined): Promise<Buffer | undefined> {
-  const read = found && (await readOrOpen(found.root.source, found.path, found.stat, MAX_READ_SIZE))
-  if (!read || isWhole(read)) return read?.bytes
-  await close(read)
-  return undefined
 }

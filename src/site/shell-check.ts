@@ -7,7 +7,8 @@ import { ENV_PATH, isEnvPath } from '../pipeline/env-script.js'
 import { resourcesOf } from '../pipeline/html.js'
 import { within } from '../support/clock.js'
 import { decodeText } from '../support/text.js'
-import { bytesOf, wrongShellFault } from './checks.js'
+import { peek } from './peek.js'
+import { wrongShellFault } from './separate-shell.js'
 import type { Site } from './site.js'
 
 const ORIGIN = 'http://site.invalid'
@@ -110,8 +111,6 @@ export async function warnOfShell(
   const { spa, serve, template, rewrite, suppressWarning } = settings
   if (!spa || !serve || template || rewrite || suppressWarning || stem.includes(':')) return
   const { finder, hostFiles, search } = docroots.fixed
-  // That has had its own warning, and advice on the wrong page's URLs would mislead.
-  if (wrongShellFault(search.roots, spa)) return
 
   async function loads(urlPath: string, use: Use): Promise<boolean> {
     const params = paramsAt(urlPath)
@@ -131,11 +130,13 @@ export async function warnOfShell(
   }
 
   async function check(path: string): Promise<void> {
-    const bytes = await bytesOf(await finder.locate(path))
+    const bytes = await peek(await finder.locate(path))
     if (!bytes) return
     const faultsBy = (read: typeof resourcesOf) =>
       shellFaults(site, { path, isShell: true, ...read(bytes) }, stem, loads)
     if ((await faultsBy(guessResources)).length === 0) return
+    // That has had its own warning, and advice on the wrong page's URLs would mislead.
+    if (await wrongShellFault(search.roots, path)) return
     for (const fault of await faultsBy(resourcesOf)) warn(fault)
   }
   // A root that is slow or away at start is reported by the requests that need it.

@@ -6,8 +6,8 @@ import { isTemplate } from '../pipeline/document.js'
 import { ENV_PATH } from '../pipeline/env-script.js'
 import { isProduct } from '../pipeline/recipe.js'
 import type { Warn } from '../support/warnings.js'
-import { bytesOf } from './checks.js'
 import type { Docroot } from './docroot.js'
+import { peek } from './peek.js'
 
 type Options = Pick<Settings, 'env' | 'baseHref' | 'template' | 'mimeTypes'>
 
@@ -65,5 +65,5 @@ async function isEdited(docroot: Docroot, path: string, base: string) {
 }
 
 async function textAt(docroot: Docroot, path: string): Promise<string | undefined> {
-  return (await bytesOf(await docroot.finder.locate(path)))?.toString()
+  return (await peek(await docroot.finder.locate(path)))?.toString()
 }

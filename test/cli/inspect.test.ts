@@ -75,6 +75,7 @@ for (const [url, line, fault, head, more] of [
   [`/${SCRIPT}`, '', /\(--spa=__spa-fallback\.html\)/, '', { '__spa-fallback.html': '' }],
   [`./${SCRIPT}`, '--spa=200.html', undefined, '', { '200.html': shellWith(`/${SCRIPT}`) }],
   [`/${SCRIPT}`, '', undefined, '', { '200.html': shellWith(`/${SCRIPT}`) }],
+  [`/${SCRIPT}`, '', undefined, '<p data-nuxt-data="a" data-ssr="false">', { '200.html': '' }],
   ['https://cdn.test/a.js', ''],
   ['a.js', '', undefined, '<base href="//cdn.test/">'],
   [`/v2/${SCRIPT}`, '', undefined, '', { _redirects: '/v2/* /:splat 200' }],

@@ -3,7 +3,7 @@ import { isPage } from '../../http/media-types.js'
 import { encodeUrlPath } from '../../http/url.js'
 import { publicPathOf } from '../../lookup/found.js'
 import { hasInlineScript, resourcesOf } from '../../pipeline/html.js'
-import { wrongShellFault } from '../../site/checks.js'
+import { wrongShellFault } from '../../site/separate-shell.js'
 import { shellFaults, suits, type Use } from '../../site/shell-check.js'
 import { kindOfBuild } from '../serve/preset-hint.js'
 import type { Exchange, Probe } from './probe.js'
@@ -52,7 +52,8 @@ async function faultsOf(probe: Probe, { answer }: Exchange, path: string, isShel
   const { site, stem } = probe
   const wrongShell =
     isShell &&
-    (wrongShellFault(site.docroots.fixed.search.roots, path) ?? prerenderedFault(path, answer.body))
+    ((await wrongShellFault(site.docroots.fixed.search.roots, path)) ??
+      prerenderedFault(path, answer.body))
   // Advice on the wrong page's URLs would mislead.
   if (wrongShell) return [wrongShell]
 

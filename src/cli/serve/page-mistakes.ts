@@ -8,7 +8,7 @@ import { isTemplate } from '../../pipeline/document.js'
 import { isVerbatim, textOf as printed } from '../../pipeline/values.js'
 import { isBuiltPage } from '../../serve/labels.js'
 import { headerSourcesFor, isFixed, policiesIn } from '../../serve/user-headers.js'
-import { bytesOf } from '../../site/checks.js'
+import { peek } from '../../site/peek.js'
 import type { Site } from '../../site/site.js'
 import { within } from '../../support/clock.js'
 import { decodeText } from '../../support/text.js'
@@ -87,7 +87,7 @@ async function objectInScript({ settings }: Site, found: FoundFile) {
   const syntax = syntaxOf(mediaTypeOf(path, mimeTypes))
   if (!template || !isTemplate(path, settings) || (syntax !== 'markup' && syntax !== 'script'))
     return
-  const bytes = await bytesOf(found)
+  const bytes = await peek(found)
   const parts = bytes
     ? compile(path, decodeText(bytes).text, { ...template, strict: false }, hash !== undefined)
     : []

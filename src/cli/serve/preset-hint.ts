@@ -3,7 +3,7 @@ import { join, posix } from 'node:path'
 import { isPage } from '../../http/media-types.js'
 import { looksFingerprinted } from '../../lookup/fingerprints/index.js'
 import { isCode } from '../../lookup/fingerprints/names.js'
-import { SEPARATE_SHELLS } from '../../site/checks.js'
+import { SEPARATE_SHELLS } from '../../site/separate-shell.js'
 
 const CHUNK_FOLDERS = [
   ...['', 'assets', 'js', 'static/js', '_astro', '_nuxt'],
