@@ -1,6 +1,7 @@
 const YEAR = 365 * 24 * 60 * 60 * 1000
 const PRIVATE = /\bprivate\b/i
 const NO_STORE = /\bno-store\b/i
+const NEVER_STALE = /\b(?:no-cache|no-store|must-revalidate)\b/i
 const CDN_HEADER = /cdn-cache-control$|^surrogate-control$/
 
 /** `maxAge` is in milliseconds, and counts up to a year as in @fastify/static. */
@@ -10,6 +11,11 @@ export function cacheControlFor(maxAge: number, immutable: boolean): string {
 }
 
 const FOREVER = cacheControlFor(Infinity, true)
+/**
+ * A page that a service worker has precached goes on asking for the settings by an old hash. With
+ * `immutable` it would never get new values, and with `no-cache` it would have none offline.
+ */
+const REFRESHED_AFTER_USE = `max-age=0, stale-while-revalidate=${YEAR / 1000}`
 
 /** One party's word on Cache-Control. No value means that the header is not to be sent. */
 export interface Policy {
@@ -32,6 +38,8 @@ export interface PolicyFacts {
   isFingerprinted?: boolean
   /** For a URL with a content hash of ours: whether that is the hash of these very bytes. */
   isHashCurrent?: boolean | undefined
+  /** For the script of `env`: which of its names was asked for. */
+  envScriptName?: 'hashed' | 'fixed' | undefined
   /** A page of a built site. Were it kept, it would ask for the files of a release that has gone. */
   isPage?: boolean
   /** Were it kept, it would hide the next release, or the missing file once that is there. */
@@ -63,7 +71,12 @@ export function cachePolicy(facts: PolicyFacts): Policy {
 
   // As in @fastify/static, `maxAge` replaces a bare no-store. The policies that we choose do not.
   const weChoose =
-    isFingerprinted || isPage || isStandIn || isPerUser || isHashCurrent !== undefined
+    isFingerprinted ||
+    isPage ||
+    isStandIn ||
+    isPerUser ||
+    isHashCurrent !== undefined ||
+    facts.envScriptName
   const appWins = facts.appWins || !options || isPrivate(app) || (weChoose && isNoStore(app))
   if (app && appWins) say('the app', app)
   if (isPrivate(stored) || isNoStore(stored)) sayUnlessStricter('the source', stored)
@@ -74,13 +87,23 @@ export function cachePolicy(facts: PolicyFacts): Policy {
   hear('rules')
   if (isStandIn) say('a stand-in for a missing file', revalidated(policy.value), true)
   else if (isHashCurrent) sayUnlessStricter('a hashed name', FOREVER)
+  else if (facts.envScriptName) sayUnlessStricter('the settings script', REFRESHED_AFTER_USE)
   hear('setHeaders')
   // No option can lift these, since a shared cache would then hand out the wrong bytes.
   if (isHashCurrent === false) say('a stale hash', revalidated(policy.value), true)
+  if (facts.envScriptName) say('the settings script', envScriptPolicy(facts, policy.value), true)
   if (isPerUser) say('a page for one user', revalidated(policy.value, true), true)
   if (facts.isUndecided) say('a late setHeaders', 'private, no-store', true)
   if (facts.isPrivateDelta) say('a delta', keptPrivate(policy.value), true)
   return policy
+}
+
+/** The settings change under one URL, so they get no lifetime. A stricter policy still counts. */
+function envScriptPolicy({ envScriptName, app }: PolicyFacts, policy = ''): string {
+  const isForOneUser = isPrivate(policy) || isPrivate(app)
+  const mayBeStale = envScriptName === 'hashed' && !NEVER_STALE.test(policy)
+  if (!mayBeStale) return revalidated(policy, isForOneUser)
+  return isForOneUser ? keptPrivate(REFRESHED_AFTER_USE) : REFRESHED_AFTER_USE
 }
 
 /** Whether a CDN obeys this header in the place of Cache-Control. */

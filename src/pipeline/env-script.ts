@@ -5,7 +5,7 @@ import type { Root } from '../sources/root.js'
 import { json } from './values.js'
 
 export const ENV_PATH = '/depot-env.js'
-const HASHED_PATH = /^\/depot-env\.([\da-f]{16})\.js$/
+const HASHED_PATH = /^\/depot-env\.[\da-f]{16}\.js$/
 
 export interface EnvScript {
   /** Below the prefix, with the hash of these values. */
@@ -26,12 +26,7 @@ export function createEnvScript(values: object): EnvScript {
   }
 }
 
-/** The hash in a path that names the script, with these values or with another replica's. */
-export function envHashIn(path: string): string | undefined {
-  return HASHED_PATH.exec(path)?.[1]
-}
-
-/** Whether a path below the prefix names the script, with a hash or without. */
+/** Whether a path below the prefix names the script, with no hash or with that of any replica's values. */
 export function isEnvPath(path: string): boolean {
   return path === ENV_PATH || HASHED_PATH.test(path)
 }

@@ -1,6 +1,8 @@
 import { sep } from 'node:path'
 import type { FastifyInstance } from 'fastify'
 import { below } from '../http/paths.js'
+import { baseOf } from '../http/url.js'
+import { ENV_PATH } from '../pipeline/env-script.js'
 import { ignoreTest } from '../site/docroot.js'
 import type { Site } from '../site/site.js'
 import { errors } from '../support/errors.js'
@@ -11,6 +13,7 @@ import {
   ignoresTrailingSlash,
   type Params,
   reachesWildcard,
+  routesWith,
   stemOf,
 } from './routing.js'
 
@@ -87,13 +90,20 @@ export async function addFileRoutes(fastify: FastifyInstance, mount: Mount): Pro
   }
 }
 
-/** For a mount with no wildcard route. Replicas with other settings name the script by other hashes. */
+/**
+ * For a mount with no wildcard route. Replicas with other settings name the script by other hashes.
+ * The name without a hash is part of the pattern, so that a route of the app's can still have it.
+ */
 export function addEnvRoute(fastify: FastifyInstance, mount: Mount): void {
+  const { prefix, constraints } = mount.site.settings
   const add = routeAdder(fastify, mount)
   add({
-    url: `${stemOf(mount.site.settings.prefix)}/depot-env.:depotHash(^[0-9a-f]{16}).js`,
-    pathOf: ({ params }) => `/depot-env.${(params as Params).depotHash}.js`,
-    isRoutedHere: () => true,
+    url: `${stemOf(prefix)}/depot-env.:depotEnding(js|[0-9a-f]{16}[.]js)`,
+    pathOf: ({ params }) => `/depot-env.${(params as Params).depotEnding}`,
+    isRoutedHere(request, urlPath, asked) {
+      const params = { ...(request.params as Params), depotEnding: 'js' }
+      return routesWith(request, baseOf(urlPath, asked) + ENV_PATH, params, constraints)
+    },
   })
 }
 
@@ -113,6 +123,8 @@ async function findPaths(site: Site): Promise<Set<string>> {
       if (redirect || (folder === '/' && prefixAvoidTrailingSlash)) paths.add(folder.slice(0, -1))
     }
   }
+  // The settings script has that name, and a route of its own.
+  if (site.settings.env) paths.delete(ENV_PATH)
   return paths
 }
 

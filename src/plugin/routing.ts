@@ -59,7 +59,7 @@ export function reachesWildcard(
 }
 
 /** `findRoute` does not say which route it found, but no other route yields our parameters. */
-function routesWith(
+export function routesWith(
   request: FastifyRequest,
   url: string,
   expected: Params,

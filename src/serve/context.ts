@@ -128,6 +128,8 @@ export interface FileChoice extends Pick<Target, 'docroot' | 'send'> {
   asked: string | undefined
   /** The content hash that was asked for. `found` has the real name. */
   hash: string | undefined
+  /** Set for the script of `env`: which of its names was asked for. */
+  envScriptName?: 'hashed' | 'fixed'
   disposition: string | undefined
   /** Set for a file that stands in for a missing one: an app's shell, a 404 page, or a rule's target. */
   standsIn: 'shell' | 'notFound' | 'rule' | undefined

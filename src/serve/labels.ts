@@ -84,6 +84,7 @@ export function policyFactsOf(
     appWins: adapter.appHeadersWin,
     isFingerprinted: file.isFingerprinted && hasDefaultAge && send.cacheControl !== undefined,
     isHashCurrent: file.isHashCurrent,
+    envScriptName: file.envScriptName,
     isPage: hasDefaultAge && isBuiltPage(publicPathOf(found), settings),
     isStandIn: file.standsIn !== undefined || file.followsMiss,
     isPerUser: asset.isPrivate,

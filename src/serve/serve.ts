@@ -1,4 +1,3 @@
-import { envHashIn } from '../pipeline/env-script.js'
 import type { Docroot } from '../site/docroot.js'
 import type { Site } from '../site/site.js'
 import { endOfTurn } from '../support/clock.js'
@@ -10,7 +9,7 @@ import { Codings } from './coding.js'
 import { RequestContext, type Target } from './context.js'
 import { withDictionaries } from './deltas.js'
 import { type Description, describe } from './describe.js'
-import { resolveEnvScript } from './env-script.js'
+import { asksForEnvScript, resolveEnvScript } from './env-script.js'
 import { fallBack } from './fallbacks.js'
 import { list } from './listing.js'
 import { load } from './load.js'
@@ -36,8 +35,8 @@ export function createServe(site: Site): Serve {
   /** Resolves, loads and describes a file. What comes to anything else is answered here. */
   async function plainWay(context: RequestContext): Promise<Description | undefined> {
     const { adapter } = context
-    const hash = envScript && envHashIn(context.asked.path)
-    const resolving = hash ? resolveEnvScript(context, envScript, hash) : resolve(context)
+    const isForEnv = envScript && asksForEnvScript(context.asked)
+    const resolving = isForEnv ? resolveEnvScript(context, envScript) : resolve(context)
     let outcome = (await resolving) ?? (await fallBack(context))
     // Every answer waits for its caller to return, who may yet send something else.
     context.turn ??= await context.turns.join()

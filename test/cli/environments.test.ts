@@ -18,7 +18,7 @@ test('--env adds the variables with each prefix to the config’s, in every work
   for (let round = 0; round < 2; round++) {
     const { body, headers } = await cli.get(script)
     assert.equal(String(body), `self.env = ${JSON.stringify(settings)};\n`)
-    assert.match(headers['cache-control'], /immutable/)
+    assert.equal(headers['cache-control'], 'max-age=0, stale-while-revalidate=31536000')
   }
   for (const name of Object.keys(settings)) assert.ok(cli.stdout.includes(name), name)
   assert.doesNotMatch(cli.stdout + cli.stderr, /hunter2/)

@@ -7,10 +7,15 @@ import fc from 'fast-check'
 import Fastify from 'fastify'
 import depot from '../../src/index.js'
 import { inEveryMode } from '../support/entry-points.js'
-import { FOREVER, mounts, NAVIGATION } from '../support/mounts.js'
+import { mounts, NAVIGATION } from '../support/mounts.js'
 import { makeSite, startApp } from '../support/site.js'
 
-const FILES = { 'index.html': '<!doctype html><script src="app.js"></script>' }
+const FILES = {
+  'index.html': '<!doctype html><script src="app.js"></script>',
+  'depot-env.js': 'for development',
+}
+const FIXED = '/depot-env.js'
+const REFRESHED = 'max-age=0, stale-while-revalidate=31536000'
 const OTHER = '/depot-env.0123456789abcdef.js'
 const env = { API: '/api' }
 
@@ -19,12 +24,14 @@ const settingsOf = ({ body }) => runInThisContext(`(self) => { ${body}; return s
 
 async function assertServesScript(get, base = '') {
   const path = scriptOf(await get('/index.html')).slice(base.length)
-  const [own, other] = [await get(path), await get(OTHER)]
-  assert.deepEqual([own.status, own.headers['cache-control'], settingsOf(own)], [200, FOREVER, env])
-  assert.match(own.headers['content-type'], /^text\/javascript/)
-  assert.deepEqual([other.status, settingsOf(other)], [200, env])
-  assert.match(other.headers['cache-control'], /^(public, )?no-cache$/)
-  assert.equal((await get(path, { 'if-none-match': own.headers.etag })).status, 304)
+  for (const url of [path, OTHER, FIXED]) {
+    const script = await get(url)
+    const { status, headers } = script
+    const expected = [200, url === FIXED ? 'no-cache' : REFRESHED, env]
+    assert.deepEqual([status, headers['cache-control'], settingsOf(script)], expected, url)
+    assert.match(headers['content-type'], /^text\/javascript/)
+    assert.equal((await get(url, { 'if-none-match': headers.etag })).status, 304)
+  }
 }
 
 const SET_UPS = {
@@ -34,21 +41,49 @@ const SET_UPS = {
   'a rule that takes every path': {
     redirects: [{ from: '/*', to: '/', status: 200, force: true }],
   },
+  'a year for every script': {
+    fingerprints: '**/*.js',
+    rules: [{ match: '**', maxAge: '1y' }],
+    setHeaders: (reply) => void reply.setHeader('cache-control', 'max-age=31536000'),
+  },
   'a rewrite of every path': { rewrite: () => '/index.html' },
 }
 
 for (const mount of mounts) {
   for (const [name, options] of Object.entries(SET_UPS)) {
-    test(`the script is served under any hash, with ${name}: ${mount.name}`, async (t) => {
+    test(`the script is served under any hash or none, with ${name}: ${mount.name}`, async (t) => {
       const { get } = await mount.start(t, FILES, { env, ...options })
       await assertServesScript(get, mount.base)
     })
   }
 
-  test(`only a hashed name at the top is the script, and only with env: ${mount.name}`, async (t) => {
+  test(`only its names at the top are the script, and only with env: ${mount.name}`, async (t) => {
     const site = await mount.start(t, FILES, { env })
-    await site.answers({ '/depot-env.js': '404', '/depot-env.0.js': '404', [`/a${OTHER}`]: '404' })
-    await (await mount.start(t, FILES, { baseHref: true })).answers({ [OTHER]: '404' })
+    await site.answers({ [`/a${FIXED}`]: '404', '/depot-env.0.js': '404', [`/a${OTHER}`]: '404' })
+    await (await mount.start(t, FILES, { baseHref: true })).answers({
+      [OTHER]: '404',
+      [FIXED]: '200 for development',
+    })
+  })
+
+  test(`a stricter policy holds for the script: ${mount.name}`, async (t) => {
+    for (const [given, hashed, fixed] of [
+      ['private, max-age=3600', `private, ${REFRESHED}`, 'private, no-cache'],
+      ['private, no-cache', 'private, no-cache', 'private, no-cache'],
+      ['no-store', 'no-store', 'no-store'],
+      ['no-cache', REFRESHED, 'no-cache'],
+    ]) {
+      const site = await mount.start(t, FILES, { env, headers: { 'cache-control': given } })
+      await site.policies({ [OTHER]: hashed, [FIXED]: fixed })
+    }
+  })
+
+  test(`a rule that refuses the script holds for all its names: ${mount.name}`, async (t) => {
+    for (const from of [FIXED, '/*']) {
+      const redirects = [{ from, to: '/index.html', status: 403, force: true }]
+      const site = await mount.start(t, FILES, { env, redirects })
+      await site.answers({ [OTHER]: '404', [FIXED]: '404' })
+    }
   })
 }
 
@@ -63,8 +98,39 @@ test('with serve: false, the script gets the only route', async (t) => {
   const after = (app) => app.get('/orders/:id', (_request, reply) => reply.sendFile('index.html'))
   const { get } = await startApp(t, options, { after })
   assert.deepEqual(settingsOf(await get(scriptOf(await get('/orders/7')))), env)
+  assert.deepEqual(settingsOf(await get(`/static${FIXED}`)), env)
   assert.equal((await get('/static/index.html')).status, 404)
   assert.equal((await get('/static/depot-env.x.js')).status, 404)
+})
+
+for (const mode of [{}, { wildcard: false }, { serve: false }]) {
+  const name = JSON.stringify(mode)
+  test(`the app’s own route at the script’s name guards the hashed ones, with ${name}`, async (t) => {
+    const options = { root: makeSite(t, FILES), env, ...mode }
+    const after = (app) =>
+      void app.get(FIXED, (request, reply) =>
+        request.query.key ? reply.sendFile('depot-env.js') : reply.code(401).send(),
+      )
+    const { get } = await startApp(t, options, { after })
+    assert.deepEqual([(await get(FIXED)).status, (await get(OTHER)).status], [401, 404])
+    assert.deepEqual(settingsOf(await get(`${FIXED}?key=1`)), env)
+  })
+
+  test(`a hook’s private holds for the script, with ${name}`, async (t) => {
+    const hooks = { onRequest: async (_, reply) => void reply.header('cache-control', 'private') }
+    const rules = [{ match: '**/*.js', maxAge: '1y' }]
+    const options = { root: makeSite(t, FILES), env, prefix: '/:shop/', hooks, rules, ...mode }
+    const { get } = await startApp(t, options)
+    assert.equal((await get(`/a${OTHER}`)).headers['cache-control'], `private, ${REFRESHED}`)
+    assert.equal((await get(`/a${FIXED}`)).headers['cache-control'], 'private, no-cache')
+  })
+}
+
+test('a file of that name in another root is sent as it is', async (t) => {
+  const uploads = makeSite(t, { 'depot-env.js': 'an upload' })
+  const after = (app) => void app.get('/upload', (_, reply) => reply.sendFile(FIXED, uploads))
+  const { get } = await startApp(t, { root: makeSite(t, FILES), env }, { after })
+  assert.equal(String((await get('/upload')).body), 'an upload')
 })
 
 test('a root function’s sites get the script, and a host without a site does not', async (t) => {
@@ -83,7 +149,7 @@ for (const [name, guard] of Object.entries({
 })) {
   test(`${name} guards the script on every request`, async (t) => {
     const { get } = await startApp(t, { root: makeSite(t, FILES), env, [name]: guard })
-    for (const path of [scriptOf(await get('/', { cookie: 'in' })), OTHER]) {
+    for (const path of [scriptOf(await get('/', { cookie: 'in' })), OTHER, FIXED]) {
       for (const cookie of ['in', 'in', 'out']) {
         assert.equal((await get(path, { cookie })).status, cookie === 'in' ? 200 : 404)
       }
@@ -96,7 +162,7 @@ test('a release store never gets the settings, so a replica sends only its own',
   const options = { root, releases, deltas: false, hash: true, preset: 'spa' }
   const first = await startApp(t, { ...options, env: { NAME: 'the first replica' } })
   const path = scriptOf(await first.get('/orders/7', NAVIGATION))
-  assert.equal((await first.get(path)).headers['cache-control'], FOREVER)
+  assert.equal((await first.get(path)).headers['cache-control'], REFRESHED)
   await first.app.close()
   const second = await startApp(t, { ...options, env })
   assert.deepEqual(settingsOf(await second.get(path)), env)
