@@ -8,6 +8,8 @@ import { startListener } from '../support/listener.js'
 import { makeSite } from '../support/site.js'
 import { buildViteApp } from '../support/vite-app.js'
 
+const POLICY = "Content-Security-Policy: default-src 'self'"
+
 const sourcesOf = (version) => ({
   'index.html': `<!doctype html><meta charset="utf-8"><link rel="icon" href="./icon.svg">
     <button>Orders</button><h1></h1><script type="module" src="/main.js"></script>`,
@@ -51,7 +53,7 @@ test('the manual’s Dockerfile runs one Vite build in two environments, and red
     const proxy = `${settings.APP_API}=http://127.0.0.1:${api.port}/v1`
     const server = await serve(
       t,
-      [...args, ...flags, '--proxy', proxy, '--auth-env', 'SITE_LOGIN'],
+      [...args, ...flags, '-H', POLICY, '--proxy', proxy, '--auth-env', 'SITE_LOGIN'],
       {
         env: { ...env, ...settings, SITE_LOGIN: 'team:open sesame' },
       },
