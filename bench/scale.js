@@ -3,7 +3,7 @@ import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { parseArgs } from 'node:util'
-import { coldSite } from './scale/cold-site.js'
+import { coldStarts } from './scale/cold-start.js'
 import { largeSites } from './scale/large-sites.js'
 import { slowDownloads } from './scale/slow-downloads.js'
 import { positiveInteger, positiveNumber } from './support/numbers.js'
@@ -12,13 +12,14 @@ import { describeSetup } from './support/report.js'
 import { baselineEntry, launch } from './throughput/launch.js'
 import { STATIC } from './throughput/servers.js'
 
-const scenarios = { sites: largeSites, slow: slowDownloads, cold: coldSite }
+const scenarios = { sites: largeSites, slow: slowDownloads, ...coldStarts }
 
 const { values: flags } = parseArgs({
   options: {
     rounds: { type: 'string', default: '7' },
     seconds: { type: 'string', default: '1' },
     baseline: { type: 'string' },
+    builds: { type: 'string' },
     scenarios: { type: 'string', default: '' },
   },
 })
@@ -27,7 +28,7 @@ const seconds = positiveNumber(flags, 'seconds')
 const baseline = baselineEntry(flags.baseline)
 
 requireProgram('wrk')
-console.log(describeSetup({ rounds, seconds }, ['fastify', STATIC]))
+console.log(describeSetup({ rounds, seconds }, ['fastify', STATIC, '@fastify/compress']))
 for (const [name, scenario] of Object.entries(scenarios)) {
   if (!new RegExp(flags.scenarios).test(name)) continue
   const scratch = await mkdtemp(join(tmpdir(), 'depot-scale-'))
@@ -37,7 +38,8 @@ for (const [name, scenario] of Object.entries(scenarios)) {
     return running.at(-1)
   }
   try {
-    console.log(`\n${await scenario({ scratch, rounds, seconds, baseline, start })}`)
+    const builds = flags.builds ?? scratch
+    console.log(`\n${await scenario({ scratch, builds, rounds, seconds, baseline, start })}`)
   } finally {
     await Promise.all(running.map((server) => server.stop()))
     await rm(scratch, { recursive: true })

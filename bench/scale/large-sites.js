@@ -1,5 +1,5 @@
-import { randomBytes, randomInt } from 'node:crypto'
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs'
+import { randomInt } from 'node:crypto'
+import { readFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { download } from '../support/http.js'
 import { underLoad } from '../support/load.js'
@@ -10,9 +10,8 @@ import { alternate } from '../support/rounds.js'
 import { runWrk } from '../support/wrk.js'
 import { LOAD_COLUMNS } from '../throughput/report.js'
 import { BASELINE, STATIC, SUBJECT } from '../throughput/servers.js'
+import { SMALL_FILE_SIZE, smallFiles } from './sites.js'
 
-const FILES_PER_FOLDER = 100
-const SIZE = 1000
 const POPULAR = 1000
 const SMALL_SITE = 10_000
 const LARGE_SITE = 100_000
@@ -21,15 +20,6 @@ const CACHE_FILLING_SECONDS = { [SMALL_SITE]: 5, [LARGE_SITE]: 12 }
 // A shorter round would meet only the cached part of a large site, or only the rest.
 const SCAN_SECONDS = 10
 const CHECKED_FILES = 20
-
-function writeSite(root, count) {
-  return Array.from({ length: count }, (_, number) => {
-    const folder = `/${Math.floor(number / FILES_PER_FOLDER)}`
-    if (number % FILES_PER_FOLDER === 0) mkdirSync(join(root, folder), { recursive: true })
-    writeFileSync(join(root, folder, `${number}.png`), randomBytes(SIZE))
-    return `${folder}/${number}.png`
-  })
-}
 
 /** Nine requests in ten are for a few files. The tenth walks through the whole site. */
 function mostlyPopular(paths) {
@@ -66,7 +56,7 @@ async function measure(setups, pathsOf, { scratch, rounds, seconds, baseline, st
     )
   const servers = []
   for (const { name, site, cache } of setups) {
-    const { root, all } = site
+    const { root, paths: all } = site
     const server = {
       ...(await start({ name, root, cache, baseline })),
       name: `${name}, ${whole(all.length)} files${cache ? ', ten times `maxSize`' : ''}`,
@@ -92,15 +82,14 @@ async function measure(setups, pathsOf, { scratch, rounds, seconds, baseline, st
 }
 
 export async function largeSites(context) {
-  const [smallSite, largeSite] = [SMALL_SITE, LARGE_SITE].map((count) => {
-    const root = join(context.scratch, String(count))
-    return { root, all: writeSite(root, count) }
-  })
+  const [smallSite, largeSite] = [SMALL_SITE, LARGE_SITE].map((count) =>
+    smallFiles(join(context.scratch, String(count)), count),
+  )
   const setups = [
     { name: STATIC, site: smallSite },
     { name: SUBJECT, site: smallSite },
     { name: SUBJECT, site: largeSite },
-    { name: SUBJECT, site: largeSite, cache: { maxSize: (LARGE_SITE * SIZE) / 10 } },
+    { name: SUBJECT, site: largeSite, cache: { maxSize: (LARGE_SITE * SMALL_FILE_SIZE) / 10 } },
     { name: STATIC, site: largeSite },
     ...(context.baseline ? [{ name: BASELINE, site: largeSite }] : []),
   ]
