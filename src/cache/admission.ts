@@ -1,36 +1,35 @@
+import { LRUCache } from 'lru-cache'
+import type { CacheSettings } from '../options/settings.js'
 import { now } from '../support/clock.js'
-import { memo } from '../support/memo.js'
-
-const WINDOW = 10_000
-const FREE_EVICTIONS = 16 * 1024 * 1024
-// A small file costs more than its bytes to take in and to throw out.
-const MIN_WEIGHT = 4096
-const MAX_REFUSED = 10_000
 
 /**
- * Decides whether a file may push others out of a full cache. Without it, a crawl over a large site
- * would flush the files that are in demand, and fill the memory with what it had evicted.
+ * Remembers the files that the cache has passed over, so that it can take them in at their second
+ * request. The rule is known as "cache on second hit". A file is remembered for as long as the cache
+ * would have held it, so a crawl of a site that is larger than the cache gets nothing in, however
+ * often it comes back.
  */
 export class Admission {
-  readonly #refusedAt = memo<number>(MAX_REFUSED)
-  #refusals = 0
-  #spent = 0
-  #windowEnd = 0
+  readonly #refusedAt: LRUCache<string, number>
+  readonly #leastCost: number
+  readonly #expire: number
 
-  /** `entries` is the number of files that the cache holds. */
-  admits(file: string, size: number, entries: number): boolean {
-    const time = now()
-    if (time > this.#windowEnd) {
-      this.#windowEnd = time + WINDOW
-      this.#spent = 0
-    }
-    // A file that returns before the cache would have turned over has earned its place.
-    const isInDemand = this.#refusals - (this.#refusedAt.peek(file) ?? -Infinity) <= entries
-    if (this.#spent < FREE_EVICTIONS || isInDemand) {
-      this.#spent += Math.max(size, MIN_WEIGHT)
-      return true
-    }
-    this.#refusedAt.set(file, ++this.#refusals)
-    return false
+  constructor({ maxSize, maxKeys, expire }: Pick<CacheSettings, 'maxSize' | 'maxKeys' | 'expire'>) {
+    this.#refusedAt = new LRUCache({ maxSize })
+    // With this, the one bound on size holds the number of files to `maxKeys` too.
+    this.#leastCost = Math.floor(maxSize / maxKeys)
+    this.#expire = expire
+  }
+
+  /** `cost` is what the file would have counted against `maxSize`. */
+  noteRefusal(file: string, cost: number): void {
+    this.#refusedAt.set(file, now(), { size: Math.max(cost, this.#leastCost) })
+  }
+
+  /** Whether the file was refused a short while ago. A refusal is good for one admission. */
+  admitsAgain(file: string): boolean {
+    const refusedAt = this.#refusedAt.peek(file)
+    if (refusedAt === undefined) return false
+    this.#refusedAt.delete(file)
+    return now() - refusedAt < this.#expire
   }
 }

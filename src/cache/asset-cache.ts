@@ -3,9 +3,11 @@ import type { CacheSettings } from '../options/settings.js'
 import { isSameVersion } from '../sources/version.js'
 import { now } from '../support/clock.js'
 import { Admission } from './admission.js'
-import { type Asset, bytesHeldBy } from './asset.js'
+import { type Asset, costOf, RECORD_COST } from './asset.js'
 
 const LONGEST_SWEEP_INTERVAL = 30_000
+/** The part of `maxSize` for files that were asked for once. By default it holds a large app's code. */
+const NEWCOMER_SHARE = 1 / 6
 
 type Bounds = Pick<CacheSettings, 'enabled' | 'maxSize' | 'maxFileSize' | 'maxKeys' | 'expire'>
 
@@ -14,27 +16,41 @@ export interface Slot {
   asset: Asset
   usedAt: number
   isHeld: boolean
+  /** What it takes of the newcomers' share. That is nothing once it has been asked for again. */
+  newcomerCost: number
+}
+
+/** How many files a cache with these bounds can hold, however small they are. */
+export function mostFilesIn({ maxKeys, maxSize }: Bounds): number {
+  return Math.min(maxKeys, Math.ceil(maxSize / RECORD_COST))
 }
 
 /** Keeps assets within the bounds of size, number and idle time. */
 export class AssetCache {
   /** How often it was purged. What was read before a purge must not be put in after it. */
   purges = 0
+  /** The most bytes of one encoded form that are kept. */
+  readonly maxVariantSize: number
   readonly #settings: Bounds
   readonly #slots: LRUCache<string, Slot>
-  readonly #admission = new Admission()
+  readonly #admission: Admission
+  #newcomerBytes = 0
   #sweeper: NodeJS.Timeout | undefined
   #closed = false
 
   /** `onDrop` hears of each asset that leaves. */
   constructor(settings: Bounds, onDrop: (asset: Asset) => void) {
     this.#settings = settings
+    this.maxVariantSize = Math.min(
+      settings.maxFileSize,
+      Math.max(settings.maxSize - RECORD_COST, 0),
+    )
+    this.#admission = new Admission(settings)
     this.#slots = new LRUCache({
       maxSize: settings.maxSize,
-      sizeCalculation: ({ asset }) => Math.max(1, bytesHeldBy(asset)),
       noDisposeOnSet: true,
-      dispose(slot) {
-        slot.isHeld = false
+      dispose: (slot) => {
+        this.#release(slot)
         onDrop(slot.asset)
       },
     })
@@ -44,79 +60,90 @@ export class AssetCache {
     return this.#slots.size
   }
 
+  /** Those of the files and their variants, without what their records cost. */
   get bytes(): number {
-    return this.#slots.calculatedSize
+    return this.#slots.calculatedSize - this.entries * RECORD_COST
   }
 
   get(file: string): Asset | undefined {
     return this.slotOf(file)?.asset
   }
 
+  /** Counts as a request for the file, as `get` does. */
   slotOf(file: string): Slot | undefined {
     const slot = this.#slots.get(file)
-    if (slot) slot.usedAt = now()
+    if (!slot) return undefined
+    slot.usedAt = now()
+    this.#endNewcomer(slot)
     return slot
-  }
-
-  has(file: string): boolean {
-    return this.#slots.has(file)
   }
 
   holds(asset: Asset): boolean {
     return this.#slots.peek(asset.file)?.asset === asset
   }
 
+  /** `size` is that of all the files together. */
   hasRoomFor(size: number, files = 1): boolean {
     const { maxKeys, maxSize } = this.#settings
-    return !this.#closed && this.entries + files <= maxKeys && this.bytes + size <= maxSize
-  }
-
-  /** Like `put`, for a file that is cheap to read again: a cache that is churning may pass it over. */
-  offer(asset: Asset): void {
-    const { file, size } = asset
-    const pushesNothingOut = this.has(file) || this.hasRoomFor(size)
-    if (pushesNothingOut || this.#admission.admits(file, size, this.entries)) this.put(asset)
-  }
-
-  /** Adds an asset, or counts the size of a held one anew. */
-  put(asset: Asset): void {
-    const { enabled, maxKeys, expire } = this.#settings
-    if (!enabled || this.#closed) return
-    const earlier = this.#slots.peek(asset.file)
-    if (earlier?.asset === asset) earlier.isHeld = false
-    else this.delete(asset.file)
-    this.#slots.set(asset.file, { asset, usedAt: now(), isHeld: true })
-    if (this.#slots.size > maxKeys) this.#slots.pop()
-    // lru-cache's own purging would restart a timer on every hit.
-    this.#sweeper ??= setInterval(
-      () => this.#sweep(),
-      Math.min(expire / 4, LONGEST_SWEEP_INTERVAL),
-    ).unref()
+    const cost = this.#slots.calculatedSize + size + files * RECORD_COST
+    return !this.#closed && this.entries + files <= maxKeys && cost <= maxSize
   }
 
   /**
-   * The asset that an encoded form is to be kept with. For a streamed file, of which each request has
-   * its own asset, that is one with no plain bytes. Nothing means that the cache will not have it.
+   * Adds an asset if it is in demand. At a file's first request, it gets in only where there is free
+   * room, and only until such newcomers have their share. So a crawler pushes nothing out.
    */
-  keeperOf(asset: Asset): Asset | undefined {
-    if (!asset.detached) return Buffer.isBuffer(asset.body) ? asset : undefined
-    const held = this.get(asset.file)
-    if (held?.detached && isSameVersion(held.stat, asset.stat)) return held
-    const keeper = { ...asset, body: asset.detached }
-    this.offer(keeper)
-    return this.holds(keeper) ? keeper : undefined
+  offer(asset: Asset): void {
+    const { enabled, maxSize } = this.#settings
+    if (!enabled) return
+    const { file } = asset
+    // Of a streamed file, only encoded forms of a bounded size are kept.
+    const size = asset.detached ? Math.min(asset.size, this.maxVariantSize) : asset.size
+    if (this.#slots.has(file) || this.#admission.admitsAgain(file)) this.put(asset)
+    else if (this.#newcomerBytes < maxSize * NEWCOMER_SHARE && this.hasRoomFor(size)) {
+      this.#store(asset, { isNewcomer: true })
+    } else this.#admission.noteRefusal(file, size + RECORD_COST)
   }
 
-  /** Whether an encoded form is small enough to be kept. */
-  fits({ length }: Buffer): boolean {
-    return length <= Math.min(this.#settings.maxFileSize, this.#settings.maxSize)
+  /** Adds an asset whatever the demand for it. */
+  put(asset: Asset): void {
+    this.#store(asset, { isNewcomer: false })
+  }
+
+  /** Loads an asset ahead of its first request, and keeps it as if it were in demand. */
+  async preload(load: () => Promise<Asset | undefined>): Promise<Asset | undefined> {
+    const { purges } = this
+    const asset = await load()
+    const keeper = asset && (this.heldKeeperOf(asset) ?? newKeeperOf(asset))
+    if (keeper && purges === this.purges) this.put(keeper)
+    return asset
+  }
+
+  /**
+   * The held asset that this version's encoded forms are kept with. For a streamed file, of which
+   * each request has its own asset, that is one with no plain bytes.
+   */
+  heldKeeperOf(asset: Asset): Asset | undefined {
+    const held = this.#slots.peek(asset.file)?.asset
+    if (held === asset) return held
+    return asset.detached && held?.detached && isSameVersion(held.stat, asset.stat)
+      ? held
+      : undefined
+  }
+
+  /** Like `heldKeeperOf`, but first offers a keeper for a streamed file that has none. */
+  keeperOf(asset: Asset): Asset | undefined {
+    const keeper = asset.detached && !this.heldKeeperOf(asset) && newKeeperOf(asset)
+    if (keeper) this.offer(keeper)
+    return this.heldKeeperOf(asset)
   }
 
   /** Keeps an asset's bytes in another encoding with it, and counts them. */
   addVariant(asset: Asset, name: string, bytes: Buffer | null): void {
     asset.variants ??= {}
     asset.variants[name] = bytes
-    if (this.holds(asset)) this.put(asset)
+    const slot = this.#slots.peek(asset.file)
+    if (slot?.asset === asset) this.#store(asset, { isNewcomer: slot.newcomerCost > 0 })
   }
 
   delete(file: string): void {
@@ -134,6 +161,41 @@ export class AssetCache {
     this.#slots.clear()
   }
 
+  /** Adds an asset, or counts the cost of a held one anew. */
+  #store(asset: Asset, { isNewcomer }: { isNewcomer: boolean }): void {
+    const { enabled, maxSize, maxKeys, expire } = this.#settings
+    if (!enabled || this.#closed) return
+    const cost = costOf(asset)
+    const earlier = this.#slots.peek(asset.file)
+    const fits = cost <= maxSize
+    if (fits && earlier?.asset === asset) this.#release(earlier)
+    else this.delete(asset.file)
+    if (!fits) return
+    const newcomerCost = isNewcomer ? cost : 0
+    this.#newcomerBytes += newcomerCost
+    this.#slots.set(
+      asset.file,
+      { asset, usedAt: now(), isHeld: true, newcomerCost },
+      { size: cost },
+    )
+    if (this.#slots.size > maxKeys) this.#slots.pop()
+    // lru-cache's own purging would restart a timer on every hit.
+    this.#sweeper ??= setInterval(
+      () => this.#sweep(),
+      Math.min(expire / 4, LONGEST_SWEEP_INTERVAL),
+    ).unref()
+  }
+
+  #release(slot: Slot): void {
+    slot.isHeld = false
+    this.#endNewcomer(slot)
+  }
+
+  #endNewcomer(slot: Slot): void {
+    this.#newcomerBytes -= slot.newcomerCost
+    slot.newcomerCost = 0
+  }
+
   #sweep(): void {
     const oldestAllowed = now() - this.#settings.expire
     for (;;) {
@@ -142,4 +204,10 @@ export class AssetCache {
       this.#slots.pop()
     }
   }
+}
+
+/** Nothing for a streamed file that cannot be read again in the same version. */
+function newKeeperOf(asset: Asset): Asset | undefined {
+  if (Buffer.isBuffer(asset.body)) return asset
+  return asset.detached && { ...asset, body: asset.detached }
 }

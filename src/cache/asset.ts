@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer'
 import { formatHttpDate, toValidatorDate } from '../http/dates.js'
+import type { Encoding } from '../http/encodings.js'
 import { tagOfContent, tagOfSizeAndTime } from '../http/etag.js'
 import { startsLikeGzip } from '../http/gzip-sniffing.js'
 import { contentTypeOf, isUtf8Label, type Labelling, mediaTypeOf } from '../http/media-types.js'
@@ -10,6 +11,11 @@ import { within } from '../support/clock.js'
 
 /** The largest file that is read whole to be compressed, or to be either side of a delta. */
 export const MAX_ENCODED_FILE = 32 * 1024 * 1024
+/**
+ * What a cached file takes beside its bytes: its asset, stat, names and prepared answers, and the
+ * room that the collector keeps free around those.
+ */
+export const RECORD_COST = 4096
 /** Other jobs wait behind such a read, so a source that hangs must not hold it for ever. */
 const READ_PATIENCE = 30_000
 
@@ -34,6 +40,8 @@ export interface Asset extends Reading {
   lastModified: string | undefined
   /** Its bytes in other encodings: a promise while they are made, and null where they save nothing. */
   variants: Record<string, Buffer | Promise<Buffer | null> | null | undefined> | undefined
+  /** For each encoding that was made at the quick level, the full answers that it has had. */
+  quickAnswers: Partial<Record<Encoding, number>> | undefined
   /** Set once compressing it has proved useless. */
   isIncompressible: boolean
   /** Whether it was rendered for one request. */
@@ -71,14 +79,16 @@ export function createAsset(
     modified,
     lastModified: modified === undefined ? undefined : formatHttpDate(modified),
     variants: undefined,
+    quickAnswers: undefined,
     isIncompressible: false,
     isPrivate: false,
     overhead: 0,
   }
 }
 
-export function bytesHeldBy({ body, overhead, variants }: Asset): number {
-  let bytes = (Buffer.isBuffer(body) ? body.length : 0) + overhead
+/** What an asset counts against the cache's `maxSize`. */
+export function costOf({ body, overhead, variants }: Asset): number {
+  let bytes = RECORD_COST + overhead + (Buffer.isBuffer(body) ? body.length : 0)
   for (const variant of Object.values(variants ?? {})) {
     if (Buffer.isBuffer(variant)) bytes += variant.length
   }

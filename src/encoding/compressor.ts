@@ -1,61 +1,86 @@
+import type { Readable } from 'node:stream'
 import { type Asset, bytesOf } from '../cache/asset.js'
 import type { AssetCache } from '../cache/asset-cache.js'
 import type { RedisTier } from '../cache/redis-tier.js'
 import type { WaitBudget } from '../cache/wait-budget.js'
 import type { Encoding } from '../http/encodings.js'
 import { tagOfContent } from '../http/etag.js'
+import type { CompressSettings } from '../options/settings.js'
+import { streamOf } from '../sources/read.js'
 import type { MaybePromise } from '../support/promises.js'
-import { lanes, type Waiter } from '../support/tasks.js'
+import type { Waiter } from '../support/tasks.js'
+import { encodedStream, recordedStream } from './encoded-stream.js'
 import { bestEffortFor, type Effort, encode, LEVELS, WORTHWHILE_RATIO } from './encoders.js'
+import type { Step } from './pace.js'
 import { runInBackground, runUrgently } from './queue.js'
 
 // What Redis holds for bytes that are not worth compressing.
 const NOT_WORTHWHILE = Buffer.alloc(0)
+/**
+ * The best level costs about as much as fifty quick ones. So a file that gets it after this many
+ * answers has never cost much more than compressing each of them would have.
+ */
+const ANSWERS_THAT_EARN = 50
+/** The quick level takes a tenth of a second or more for a larger file. */
+const MAX_AWAITED_SIZE = 4 * 1024 * 1024
+/** A file that would have to shrink more than this to fit in the cache is not even tried. */
+const MOST_SHRINKAGE = 100
+/** Each recording holds up to `cache.maxFileSize` that the cache does not count yet. */
+const MAX_RECORDINGS = 8
 
-/** Makes each encoding of a cached asset once: quickly at first, then at the best level. */
+interface Options extends Pick<CompressSettings, 'effort'> {
+  isCacheOn: boolean
+}
+
+/** Makes each encoding of a cached asset once: quickly at first, and at the best level if that pays. */
 export class Compressor {
   compressions = 0
   readonly #cache: AssetCache
   readonly #redis: RedisTier | undefined
-  readonly #isCacheOn: boolean
+  readonly #options: Options
   readonly #waiters = new WeakMap<Promise<unknown>, Waiter[]>()
-  /** Large files are read one at a time, and outside the queue, which a slow source would block. */
-  readonly #inTurn = lanes(1)
+  /** The variants that are being made by a running answer. */
+  readonly #recordings = new Set<{ keeper: Asset; encoding: Encoding }>()
 
-  constructor(cache: AssetCache, redis: RedisTier | undefined, isCacheOn: boolean) {
+  constructor(cache: AssetCache, redis: RedisTier | undefined, options: Options) {
     this.#cache = cache
     this.#redis = redis
-    this.#isCacheOn = isCacheOn
+    this.#options = options
   }
 
-  /** Whether `variantOf` serves this asset. Any other is compressed on its way out. */
-  keeps({ body, detached, isPrivate }: Asset): boolean {
-    return this.#isCacheOn && (Buffer.isBuffer(body) || detached !== undefined) && !isPrivate
+  /** Whether this asset's variants may be cached. Any other is compressed on its way out. */
+  keeps({ body, detached, size, isPrivate }: Asset): boolean {
+    if (!this.#options.isCacheOn || isPrivate) return false
+    if (Buffer.isBuffer(body)) return true
+    return detached !== undefined && size <= MOST_SHRINKAGE * this.#cache.maxVariantSize
   }
 
-  /** Null means that it saves nothing or is too large to keep, or that all who waited have left. */
+  /** Whether no request should wait for its variants. They are made by `streamVariant`. */
+  isLarge({ detached, size }: Asset): boolean {
+    return detached !== undefined || size > MAX_AWAITED_SIZE
+  }
+
+  /** Null means that it saves nothing or is too large to keep, and nothing that it is not made yet. */
+  readyVariantOf(asset: Asset, encoding: Encoding): Buffer | null | undefined {
+    const variant = this.#keeperOf(asset)?.variants?.[encoding]
+    return variant instanceof Promise ? undefined : variant
+  }
+
+  /** For an asset that is not large. Null means that it saves nothing, or that all who waited have left. */
   variantOf(
-    given: Asset,
+    asset: Asset,
     encoding: Encoding,
     budget: WaitBudget | undefined,
     waiter: Waiter,
   ): MaybePromise<Buffer | null> {
-    const asset = this.#cache.keeperOf(given)
-    if (!asset) return null
     asset.variants ??= {}
     const { variants } = asset
     const known = variants[encoding]
     if (known instanceof Promise) this.#waiters.get(known)?.push(waiter)
     if (known !== undefined) return known
     const waiters = [waiter]
-    const forget = () => {
+    const made = this.#compress(asset, encoding, budget, waiters).catch((error: unknown) => {
       variants[encoding] = undefined
-    }
-    const isWanted = () => waiters.some((each) => !each.hasClientLeft) || void forget()
-    const made = this.#compress(asset, encoding, budget, isWanted).catch((error: unknown) => {
-      forget()
-      // A streamed file may have been replaced by now, but each request has its own version open.
-      if (asset.detached) return null
       throw error
     })
     variants[encoding] = made
@@ -63,45 +88,103 @@ export class Compressor {
     return made
   }
 
+  /** Encodes an asset while it is sent. The first such answer leaves its bytes in the cache. */
+  streamVariant(asset: Asset, encoding: Encoding): Readable {
+    const { body, size } = asset
+    const plain = Buffer.isBuffer(body) ? streamOf(body) : body.stream(0, size)
+    const keeper = this.#cache.keeperOf(asset)
+    if (!keeper || !this.#mayRecord(keeper, encoding)) return encodedStream(plain, encoding)
+
+    const recording = { keeper, encoding }
+    const end = () => this.#recordings.delete(recording)
+    const keep = (bytes: Buffer | null) => {
+      end()
+      this.#keepQuick(keeper, encoding, bytes)
+      // When this answer began, there was no variant to credit it to.
+      this.countAnswer(keeper, encoding)
+    }
+    this.#recordings.add(recording)
+    const maxSize = this.#cache.maxVariantSize
+    return recordedStream(plain, size, encoding, { maxSize, keep }).once('close', end)
+  }
+
+  /** Notes that a variant has been sent whole, which is how it earns the best level. */
+  countAnswer(asset: Asset, encoding: Encoding): void {
+    const keeper = this.#keeperOf(asset)
+    const answers = keeper?.quickAnswers
+    if (!keeper || answers?.[encoding] === undefined) return
+    const isEarned = ++answers[encoding] === ANSWERS_THAT_EARN
+    if (isEarned && this.#options.effort === 'auto') this.#refineLater(keeper, encoding)
+  }
+
+  #keeperOf(asset: Asset): Asset | undefined {
+    return asset.detached ? this.#cache.heldKeeperOf(asset) : asset
+  }
+
+  #mayRecord(keeper: Asset, encoding: Encoding): boolean {
+    const running = [...this.#recordings]
+    return (
+      keeper.variants?.[encoding] === undefined &&
+      running.length < MAX_RECORDINGS &&
+      !running.some((other) => other.keeper === keeper && other.encoding === encoding)
+    )
+  }
+
   async #compress(
     asset: Asset,
     encoding: Encoding,
     budget: WaitBudget | undefined,
-    isWanted: () => true | undefined,
-  ) {
-    // Redis knows bytes by their hash, which for a streamed file only `#refine` works out.
-    const redis = asset.detached ? undefined : this.#redis
+    waiters: Waiter[],
+  ): Promise<Buffer | null> {
     const key = keyOf(asset.etag, encoding, bestEffortFor(asset.size))
-    const shared = await redis?.get(key, budget)
+    const shared = await this.#redis?.get(key, budget)
     if (shared) return this.#keep(asset, encoding, shared.length > 0 ? shared : null)
 
-    const readAndEncode = async () => {
-      const bytes = isWanted() && (await bytesOf(asset))
-      return bytes && runUrgently(async () => isWanted() && encode(bytes, encoding, 'quick'))
-    }
-    const quick = await (asset.detached ? this.#inTurn(readAndEncode) : readAndEncode())
-    if (!quick) return null
+    const bytes = await bytesOf(asset)
+    return runUrgently(async () => {
+      if (waiters.every((each) => each.hasClientLeft)) {
+        // The next request begins anew.
+        delete asset.variants?.[encoding]
+        return null
+      }
+      const effort = this.#cache.holds(asset) ? 'quick' : 'passing'
+      const kept = this.#keepQuick(asset, encoding, await encode(bytes, encoding, effort))
+      if (!kept) this.#redis?.set(key, NOT_WORTHWHILE)
+      return kept
+    })
+  }
+
+  #keepQuick(asset: Asset, encoding: Encoding, quick: Buffer | null): Buffer | null {
     this.compressions++
-    const isTooLarge = asset.detached && !this.#cache.fits(quick)
-    if (isTooLarge || quick.length > asset.size * WORTHWHILE_RATIO) {
-      redis?.set(key, NOT_WORTHWHILE)
-      return this.#keep(asset, encoding, null)
-    }
+    const isWorthwhile = quick && quick.length <= asset.size * WORTHWHILE_RATIO
+    if (!isWorthwhile) return this.#keep(asset, encoding, null)
+    asset.quickAnswers = { ...asset.quickAnswers, [encoding]: 0 }
     this.#keep(asset, encoding, quick)
-    if (this.#cache.holds(asset)) {
-      runInBackground(asset, (signal) => this.#refine(asset, encoding, quick, signal))
-    }
+    if (this.#options.effort === 'best') this.#refineLater(asset, encoding)
     return quick
   }
 
-  async #refine(asset: Asset, encoding: Encoding, quick: Buffer, signal: AbortSignal) {
+  #refineLater(asset: Asset, encoding: Encoding): void {
+    const quick = asset.variants?.[encoding]
+    if (!Buffer.isBuffer(quick) || !this.#cache.holds(asset)) return
+    runInBackground(asset, {
+      size: asset.size,
+      // The best level saves about the same part of any file, at each of its answers.
+      saving: () => quick.length * (asset.quickAnswers?.[encoding] ?? 0),
+      run: (step) => this.#refine(asset, encoding, quick, step),
+    })
+  }
+
+  async #refine(asset: Asset, encoding: Encoding, quick: Buffer, step: Step): Promise<void> {
     const bytes = await bytesOf(asset)
     const effort = bestEffortFor(asset.size)
-    const key = keyOf(asset.detached ? tagOfContent(bytes) : asset.etag, encoding, effort)
+    // Redis knows bytes by their hash, which a streamed file's ETag is not.
+    const tag = this.#redis && asset.detached ? tagOfContent(bytes) : asset.etag
+    const key = keyOf(tag, encoding, effort)
     // Another replica may have done the work while this job was waiting.
-    const theirs = this.#redis && (await this.#redis.get(key))
+    const theirs = await this.#redis?.get(key)
     if (theirs?.length) return void this.#keep(asset, encoding, theirs)
-    const best = await encode(bytes, encoding, effort, signal)
+    const best = await encode(bytes, encoding, effort, step)
     this.compressions++
     const smallest = best.length < quick.length ? best : quick
     this.#keep(asset, encoding, smallest)

@@ -29,7 +29,7 @@ export function writeBody(
   const source =
     body instanceof Readable ? body : streamOf(Buffer.isBuffer(body) ? body : Buffer.from(body))
   // Not `pipeline`, which would destroy the response while an error could still be answered.
-  const last = encoding ? source.pipe(createEncoder(encoding, 'quick')) : source
+  const last = encoding ? source.pipe(createEncoder(encoding, 'passing')) : source
   for (const stream of new Set([source, last])) {
     stream.once('error', (error) => {
       last.unpipe()

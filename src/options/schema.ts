@@ -89,7 +89,8 @@ const hooksSchema = Type.Object({
 
 export const cacheSchema = Type.Object({
   maxSize: amount({
-    description: 'The most bytes that this registration keeps, compressed variants included.',
+    description:
+      'The most bytes that this registration keeps, with compressed variants and 4 kB for the records of each file.',
     default: '100mb',
   }),
   maxFileSize: amount({
@@ -132,6 +133,13 @@ export const compressSchema = Type.Object({
       minItems: 1,
       description: 'The encodings to offer, best first. zstd is passed over where Node lacks it.',
       default: ['br', 'zstd', 'gzip'],
+    }),
+  ),
+  effort: Type.Optional(
+    oneOf(['auto', 'quick', 'best'], {
+      description:
+        'Which cached files get the best level in the background: those that have been sent 50 times, none, or all.',
+      default: 'auto',
     }),
   ),
   threshold: amount({ description: 'Smaller files are sent as they are.', default: 1024 }),

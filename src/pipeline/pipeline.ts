@@ -3,6 +3,7 @@ import type { Asset } from '../cache/asset.js'
 import type { AssetCache } from '../cache/asset-cache.js'
 import type { Digests } from '../cache/digests.js'
 import type { AssetLoader, Tally } from '../cache/loader.js'
+import { isPage } from '../http/media-types.js'
 import { below } from '../http/paths.js'
 import type { Finder } from '../lookup/finder.js'
 import type { FoundFile } from '../lookup/found.js'
@@ -151,7 +152,10 @@ export class Pipeline {
         ),
     })
     tally[product === previous ? 'hits' : 'misses']++
-    if (purges === cache.purges) cache.put(product)
+    if (purges !== cache.purges) return product
+    // A crawler may ask for any number of pages. Other products stay, since their hash may be in use.
+    if (isPage(found.path)) cache.offer(product)
+    else cache.put(product)
     return product
   }
 }

@@ -51,6 +51,8 @@ async function withDelta(ordinary: Description, adapter: Adapter, isShared: bool
     body,
     policy,
     representation: { ...representation, ...labels, size: body.length },
+    variantIn: undefined,
+    isUnfinished: false,
     encodeAs: undefined,
     tagIfEncoded: undefined,
     bytesSavedByDelta: representation.size - body.length,

@@ -1,13 +1,13 @@
-import type { Sendable } from '../http/answer.js'
+import { decide, type Sendable } from '../http/answer.js'
 import { cachePolicy, type Policy, type PolicyFacts } from '../http/cache-control.js'
-import { looksCompressed } from '../http/gzip-sniffing.js'
+import type { Encoding } from '../http/encodings.js'
 import { type Headers, isFraming, textOf } from '../http/headers.js'
 import type { OpenFile } from '../options/source.js'
 import type { Site } from '../site/site.js'
-import { headOf } from '../sources/read.js'
 import type { Warn } from '../support/warnings.js'
 import type { Adapter, Response } from './adapter.js'
-import type { Coding, Codings } from './coding.js'
+import type { Coding } from './coding.js'
+import { type EncodingParts, encode, planCoding } from './encode.js'
 import { runHeaderCallbacks } from './header-callbacks.js'
 import {
   encodedTag,
@@ -27,10 +27,7 @@ import {
   type SaidHeaders,
 } from './user-headers.js'
 
-export type Describing = Pick<Site, 'settings' | 'compressor'> & {
-  codings: Codings
-  warnOnce: Warn
-}
+export type Describing = Pick<Site, 'settings'> & EncodingParts & { warnOnce: Warn }
 
 /** All that is to be said of a file, before the request's conditions and range are judged. */
 export interface Description extends Sendable, Pick<Response, 'encodeAs'> {
@@ -47,6 +44,10 @@ export interface Description extends Sendable, Pick<Response, 'encodeAs'> {
   sources: SaidHeaders[]
   /** Whether a callback has removed the length. */
   isChunked: boolean
+  /** Set if the body is the compressor's variant in this encoding. */
+  variantIn: Encoding | undefined
+  /** Whether that is made while it is sent, so that its length is unknown. */
+  isUnfinished: boolean
   /** False if another request that is just like this one could get another. */
   isRepeatable: boolean
   /** Set if the body is a delta: by how much it is smaller than the ordinary one. */
@@ -88,18 +89,24 @@ export async function describe(
   if (policyFacts.isUndecided) parts.warnOnce(LATE_WARNING)
   const { named, headers, isChunked } = takeUpHeaders(sources, hasCallbacks, labels, adapter)
 
-  const { coding, variant } = await encode(parts, file, labels, adapter)
+  const planned = planCoding(parts, file, labels, adapter)
+  const isBodyWanted = () => {
+    const judged = decide({ status, ...answerIn(planned) }, adapter.request).status
+    return judged !== 304 && judged !== 412
+  }
+  const { coding, variant } = await encode(parts, file, planned, isBodyWanted, adapter)
+  const isUnfinished = variant !== undefined && variant.size === undefined
   const { policy, representation, tagIfEncoded } = answerIn(coding)
   if (variant) {
     representation.encoding = coding.encoding
-    representation.size = variant.length
+    representation.size = variant.size ?? representation.size
   }
   const addsVary =
     (coding.varies || settings.preCompressed) && !file.vary.includes('accept-encoding')
   return {
     file,
     status,
-    body: variant ?? file.asset.body,
+    body: variant?.body ?? file.asset.body,
     representation,
     policy,
     policyFacts,
@@ -108,9 +115,11 @@ export async function describe(
     named,
     sources,
     isChunked,
+    variantIn: variant && coding.encoding,
+    isUnfinished,
     encodeAs: variant ? undefined : coding.encoding,
     tagIfEncoded,
-    isRepeatable: !hasCallbacks && !own.date && !adapter.hasClientLeft,
+    isRepeatable: !hasCallbacks && !isUnfinished && !own.date && !adapter.hasClientLeft,
   }
 }
 
@@ -143,42 +152,4 @@ function takeUpHeaders(
   if ('accept-ranges' in named) headers['accept-ranges'] = named['accept-ranges']
   else if (appRanges) headers['accept-ranges'] = appRanges
   return { named, headers, isChunked }
-}
-
-function planCoding(
-  { compressor, codings }: Describing,
-  { asset, send }: Loaded,
-  labels: Labels,
-  { request, encoders }: Adapter,
-): Coding {
-  const content = {
-    size: asset.size,
-    contentType: labels['content-type'] ?? asset.contentType,
-    encoding: labels['content-encoding'],
-    mayShrink: !asset.isIncompressible,
-    isCached: compressor.keeps(asset),
-  }
-  return codings.plan(content, codings.wantedBy(request.headers, send.acceptRanges), encoders)
-}
-
-/** Settles the coding. `variant` is the encoded body, if the cache keeps one. */
-async function encode(parts: Describing, file: Loaded, labels: Labels, adapter: Adapter) {
-  const { compressor } = parts
-  const { asset } = file
-  const { request, encoders } = adapter
-  const coding = planCoding(parts, file, labels, adapter)
-  if (coding.encoding && compressor.keeps(asset)) {
-    const variant = await compressor.variantOf(asset, coding.encoding, file.budget, adapter)
-    if (variant) return { coding, variant }
-    // A streamed file that the cache has no room for is encoded on its way out, if anyone can.
-    if (Buffer.isBuffer(asset.body) || !encoders.own) coding.encoding = undefined
-  }
-  // A body that only looks compressed would fool the encoders on its way out.
-  const mayMeetEncoder = (coding.encoding || coding.appMayEncode) && encoders.sniff
-  if (mayMeetEncoder && (Buffer.isBuffer(asset.body) || request.headers['accept-encoding'])) {
-    const start = Buffer.isBuffer(asset.body) ? asset.body : await headOf(asset.body)
-    if (looksCompressed(start))
-      return { coding: { ...coding, encoding: undefined, appMayEncode: false } }
-  }
-  return { coding }
 }

@@ -32,7 +32,7 @@ export function sendFile(description: Description, adapter: Adapter): number {
   const isHead = request.method === 'HEAD'
   const encodeAs = hasBody ? description.encodeAs : undefined
   if (encodeAs && isHead) headers['content-encoding'] = encodeAs
-  if ((encodeAs && isHead) || description.isChunked || hasTrailer) {
+  if ((encodeAs && isHead) || description.isChunked || description.isUnfinished || hasTrailer) {
     headers['content-length'] = undefined
   }
   if (head.hasLabels) for (const name of DECIDED_HEADERS) headers[name] ??= undefined

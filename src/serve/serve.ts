@@ -23,7 +23,7 @@ export type Serve = (targetIn: TargetIn, adapter: Adapter) => Promise<void>
 
 /** A request's whole way, from its target to its reply. The promise never rejects. */
 export function createServe(site: Site): Serve {
-  const { settings, docroots, deltas, tally, envScript } = site
+  const { settings, docroots, compressor, deltas, tally, envScript } = site
   const parts = {
     ...site,
     codings: new Codings(settings.compress),
@@ -53,10 +53,13 @@ export function createServe(site: Site): Serve {
   }
 
   function send(description: Description, adapter: Adapter): void {
-    const { file, bytesSavedByDelta } = description
+    const { file, variantIn, bytesSavedByDelta } = description
     const status = sendFile(description, adapter)
     if (file.found.root === file.docroot.kept?.root && status < 400) tally.fromReleases++
-    if (!bytesSavedByDelta || status !== 200 || adapter.request.method === 'HEAD') return
+    const isFullAnswer = status === description.status && adapter.request.method !== 'HEAD'
+    if (!isFullAnswer) return
+    if (variantIn) compressor.countAnswer(file.asset, variantIn)
+    if (!bytesSavedByDelta) return
     tally.deltas++
     tally.deltaBytesSaved += bytesSavedByDelta
   }

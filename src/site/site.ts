@@ -1,4 +1,4 @@
-import { AssetCache } from '../cache/asset-cache.js'
+import { AssetCache, mostFilesIn } from '../cache/asset-cache.js'
 import { Digests } from '../cache/digests.js'
 import { AssetLoader, type Tally } from '../cache/loader.js'
 import { RedisTier } from '../cache/redis-tier.js'
@@ -53,10 +53,11 @@ export class Site {
 
   constructor(settings: Settings, warn: Warn, fs?: FileSystem) {
     const { cache: bounds, symlinks } = settings
+    const { effort } = settings.compress
     this.settings = settings
     this.warn = warn
     this.envScript = settings.env && createEnvScript(settings.env)
-    this.freshness = new Freshness(bounds, warn)
+    this.freshness = new Freshness({ check: bounds.check, maxKeys: mostFilesIn(bounds) }, warn)
     this.cache = new AssetCache(bounds, cancelJobsOf)
     this.#productCache = bounds.enabled
       ? this.cache
@@ -68,7 +69,10 @@ export class Site {
     let docroots: Docroots | undefined
     try {
       this.#redis = bounds.redis === undefined ? undefined : this.#connect(bounds.redis)
-      this.deltas = settings.releases?.deltas ? new Deltas(this.cache, warn) : undefined
+      const worksAhead = effort !== 'quick'
+      this.deltas = settings.releases?.deltas
+        ? new Deltas(this.cache, { worksAhead }, warn)
+        : undefined
       const shared = this.#sharedParts()
       docroots = new Docroots(
         settings,
@@ -84,7 +88,7 @@ export class Site {
       void docroots?.close()
       throw error
     }
-    this.compressor = new Compressor(this.cache, this.#redis, bounds.enabled)
+    this.compressor = new Compressor(this.cache, this.#redis, { effort, isCacheOn: bounds.enabled })
   }
 
   /** Resolves when the site is as ready as its options ask. `base` is the root's URL path. */

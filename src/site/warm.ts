@@ -23,7 +23,8 @@ interface Options extends Pick<Settings, 'template' | 'mimeTypes'> {
 export async function warm(docroot: Docroot, cache: AssetCache, base: string, options: Options) {
   async function load(root: Root, { path, stat: listed }: Entry): Promise<void> {
     const stat = root.source.statAll ? await root.source.stat(path) : listed
-    const asset = stat && (await docroot.assetOf(foundFile(root, path, stat), base))
+    if (!stat) return
+    const asset = await cache.preload(() => docroot.assetOf(foundFile(root, path, stat), base))
     if (asset && !Buffer.isBuffer(asset.body)) await close(asset.body)
   }
 

@@ -9,7 +9,8 @@ import { startApp, until } from '../support/site.js'
 const MB = 1024 * 1024
 const limitTo = (t, bytes) => t.mock.method(process, 'constrainedMemory', () => bytes)
 
-const photo = Buffer.alloc(MB)
+// With its records, each takes 1 MB of the cache.
+const photo = Buffer.alloc(MB - 4096)
 const root = fromMemory(
   Object.fromEntries(Array.from({ length: 20 }, (_, n) => [`${n}.png`, photo])),
 )
@@ -26,7 +27,7 @@ for (const [limit, maxSize, held, warning] of [
   test(`with a limit of ${limit} and a maxSize of ${maxSize}, the cache takes ${held} of 20 MB`, async (t) => {
     limitTo(t, limit)
     const { app, logs } = await startApp(t, { root, cache: { maxSize, warm: true } })
-    assert.equal(app.depot.stats().bytes, held * MB)
+    assert.equal(app.depot.stats().bytes, held * photo.length)
     assert.match(logs.map(({ msg }) => msg).join('\n'), warning ?? /^$/)
   })
 }
@@ -40,7 +41,10 @@ test('a file whose best compression would not fit the limit gets a lower level',
     [130 * MB, false],
   ]) {
     limitTo(t, limit)
-    const { app, get } = await startApp(t, { root: fromMemory({ 'a.json': text }) })
+    const { app, get } = await startApp(t, {
+      root: fromMemory({ 'a.json': text }),
+      compress: { effort: 'best' },
+    })
     const size = async () => (await get('/a.json', { 'accept-encoding': 'br' })).body.length
     const quick = await size()
     await until(() => app.depot.stats().compressions === 2)

@@ -6,6 +6,7 @@ import { disk, storageKey } from '../support/disk.js'
 import { makeSite, startApp, until } from '../support/site.js'
 
 const GZIP = { 'accept-encoding': 'gzip' }
+const RECORD = 4096
 const files = { a: 'a'.repeat(1000), b: 'b'.repeat(1000), 'd/c': 'c'.repeat(1000) }
 const text = Array.from({ length: 2000 }, (_, i) => `line ${i * i}\n`).join('')
 
@@ -49,8 +50,10 @@ const big = Object.fromEntries(Object.keys(files).map((name) => [name, 'x'.repea
 for (const bound of [{ maxKeys: 2 }, { maxSize: 250_000 }]) {
   test(`${Object.keys(bound)} drops the file used longest ago`, async (t) => {
     const { visit, opened, stats } = await start(t, bound, makeSite(t, big))
-    await visit('/a', '/b', '/a', '/d/c', '/a', '/b')
-    assert.deepEqual([opened, stats().entries], [['a', 'b', 'c', 'b'], 2])
+    await visit('/a', '/a', '/b', '/b', '/a', '/d/c', '/d/c')
+    opened.length = 0
+    await visit('/a', '/d/c', '/b')
+    assert.deepEqual([opened, stats().entries], [['b'], 2])
   })
   test(`warm stays within ${Object.keys(bound)}`, async (t) => {
     const { stats } = await start(t, { warm: true, ...bound }, makeSite(t, big))
@@ -64,13 +67,20 @@ test('a file larger than the whole cache is still served', async (t) => {
   assert.equal(stats().entries, 0)
 })
 
+test('maxSize counts the records of each file', async (t) => {
+  const names = Array.from({ length: 100 }, (_, number) => `${number}.txt`)
+  const root = makeSite(t, Object.fromEntries(names.map((name) => [name, 'a'])))
+  const { stats } = await start(t, { warm: true, maxSize: 10 * (RECORD + 1) }, root)
+  assert.deepEqual([stats().entries, stats().bytes], [10, 10])
+})
+
 test('maxSize counts compressed variants', async (t) => {
   const root = makeSite(t, { 'a.txt': text, 'b.txt': text })
   const roomy = await start(t, {}, root)
   await roomy.visit('/a.txt', '/b.txt')
-  const maxSize = roomy.stats().bytes + 100
+  const maxSize = roomy.stats().bytes + 2 * RECORD + 100
   const { get, visit, stats } = await start(t, { maxSize }, root)
-  await visit('/a.txt', '/b.txt')
+  await visit('/a.txt', '/a.txt', '/b.txt')
   assert.equal(stats().entries, 2)
   await get('/b.txt', GZIP)
   assert.equal(stats().entries, 1)
@@ -114,9 +124,8 @@ test('on files that have been left alone', async (t) => {
       const { get, opened, stats } = await start(t, { check }, root)
       const crowd = await Promise.all(Array.from({ length: 40 }, () => get('/a.txt', GZIP)))
       for (const { headers } of crowd) assert.equal(headers['content-encoding'], 'gzip')
-      await until(() => stats().compressions >= 2, 'the best level')
       await get('/a.txt', GZIP)
-      assert.deepEqual([opened, stats().compressions], [['a.txt'], 2])
+      assert.deepEqual([opened, stats().compressions], [['a.txt'], 1])
     })
   }
 

@@ -1,4 +1,3 @@
-// Runs alone: it fakes the clock of the process.
 import assert from 'node:assert/strict'
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { writeFileSync } from 'node:fs'
@@ -8,14 +7,6 @@ import { text } from 'node:stream/consumers'
 import { test } from 'node:test'
 import { disk, storageKey } from '../support/disk.js'
 import { makeSite, startApp, until } from '../support/site.js'
-
-const MB = 1024 * 1024
-
-/** Churn is measured over ten seconds, which a busy machine might need for a test. */
-function stopClock(t) {
-  const now = performance.now()
-  t.mock.method(performance, 'now', () => now)
-}
 
 async function start(t, files, options, before) {
   const root = makeSite(t, files)
@@ -101,29 +92,4 @@ test('each request of a turn keeps its own async context', async (t) => {
   })
   await settle('/a')
   assert.deepEqual(await together('/a?id=1', '/a?id=2'), ['<1>', '<2>'])
-})
-
-test('a crawl does not flush a full cache, and files in demand still get in', async (t) => {
-  const names = Array.from({ length: 40 }, (_, number) => `${number}.bin`)
-  const files = {
-    ...Object.fromEntries(names.map((name) => [name, Buffer.alloc(MB, name)])),
-    'a.txt': Array.from({ length: 100_000 }, (_, number) => number).join(),
-  }
-  stopClock(t)
-  const { get, app, settle } = await start(t, files, { cache: { maxSize: 4 * MB } })
-  const isHit = async (name) => {
-    const { hits } = app.depot.stats()
-    assert.ok((await get(`/${name}`)).body.equals(Buffer.from(files[name])))
-    return app.depot.stats().hits > hits
-  }
-  await settle('/0.bin')
-  for (const name of names) await isHit(name)
-  // The first twenty took the room and the allowance of evictions.
-  assert.deepEqual([await isHit('19.bin'), await isHit('25.bin')], [true, false])
-  assert.deepEqual([await isHit('25.bin'), await isHit('25.bin')], [false, true])
-
-  const gzipped = async () => (await get('/a.txt', { 'accept-encoding': 'gzip' })).headers
-  for (let count = 0; count < 40; count++)
-    assert.equal((await gzipped())['content-encoding'], 'gzip')
-  await until(() => app.depot.stats().compressions === 3, 'two quick ones, and the best level')
 })

@@ -60,8 +60,7 @@ for (const { name, start } of [route, middleware]) {
     const answer = await get('/11.txt', GZIP)
     assertFile(answer, '11.txt'.repeat(999))
     assert.equal(answer.headers['content-encoding'], 'gzip')
-    // One for the quick level, and perhaps one for the best.
-    assert.ok(encoders.length <= running + 2, `${encoders.length} encoders were made`)
+    assert.ok(encoders.length <= running + 1, `${encoders.length} encoders were made`)
   })
 }
 

@@ -22,7 +22,11 @@ async function compressTogether(t, size = 30_000) {
   const names = [...'abcdef'].map((name) => `${name}.txt`)
   const files = Object.fromEntries(names.map((name) => [name, randomBytes(size).toString('hex')]))
   const cache = { check: 'never', warm: true }
-  const { app } = await startApp(t, { root: makeSite(t, files), cache })
+  const { app } = await startApp(t, {
+    root: makeSite(t, files),
+    cache,
+    compress: { effort: 'best' },
+  })
   const headers = { 'accept-encoding': 'br' }
   await Promise.all(names.map((name) => app.inject({ url: `/${name}`, headers })))
   await until(() => app.depot.stats().compressions === 12)
@@ -38,7 +42,7 @@ test('the best level is made one file at a time, and starts when no quick one ru
 })
 
 test('at most two quick compressions run at once', async (t) => {
-  const quick = (await compressTogether(t)).filter(({ level }) => level === 4)
+  const quick = (await compressTogether(t)).filter(({ level }) => level === 5)
   assert.equal(quick.length, 6)
   assert.ok(quick.every(({ beside }) => beside.length < 2))
 })
@@ -48,7 +52,7 @@ test('the best level is made even if the event loop is never idle', async (t) =>
     spinning = setImmediate(spin)
   })
   t.after(() => clearImmediate(spinning))
-  // Small files: after each one the queue rests for a multiple of the time that it took.
+  // Small files: on one core, each is followed by a rest of a multiple of the time that it took.
   const best = (await compressTogether(t, 1500)).filter(({ level }) => level === 11)
   assert.equal(best.length, 6)
 })

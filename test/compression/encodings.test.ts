@@ -113,7 +113,7 @@ test('compress: false leaves compression to the app', async (t) => {
 })
 
 test('the best level replaces the quick one, under the same tag', async (t) => {
-  const { app, get } = await start(t)
+  const { app, get } = await start(t, { compress: { effort: 'best' } })
   const quick = await get('/a.js', accept('br'))
   await until(() => app.depot.stats().compressions >= 2, 'the best level')
   const best = await get('/a.js', accept('br'))
@@ -136,7 +136,10 @@ test('a variant that saves almost nothing is dropped, and not tried again', asyn
 
 test('neither a request nor close waits for the best level', async (t) => {
   const script = lines(100_000)
-  const { app, get } = await startApp(t, { root: makeSite(t, { 'big.js': script }) })
+  const { app, get } = await startApp(t, {
+    root: makeSite(t, { 'big.js': script }),
+    compress: { effort: 'best' },
+  })
   assertEncoded(await get('/big.js', accept('br')), 'br', script)
   await app.close()
   assert.equal(app.depot.stats().compressions, 1)

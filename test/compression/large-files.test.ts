@@ -3,8 +3,9 @@ import { randomBytes } from 'node:crypto'
 import { once } from 'node:events'
 import { readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
-import { Readable } from 'node:stream'
+import { PassThrough, Readable } from 'node:stream'
 import { test } from 'node:test'
+import { brotliDecompressSync } from 'node:zlib'
 import { fromMemory } from '../../src/sources/index.js'
 import { assertFile } from '../support/answers.js'
 import { run } from '../support/cli.js'
@@ -49,23 +50,23 @@ for (const { name, start } of entryPoints) {
   })
 }
 
-test('it is compressed once for all requests, and only that form is counted', async (t) => {
+test('it is kept once for all requests, and only that form is counted', async (t) => {
   const root = fromMemory({ 'app.js': script('one'), 'photo.png': script('two') })
   const { app, get } = await startApp(t, { root, cache })
-  await Promise.all(Array.from({ length: 8 }, () => get('/app.js', GZIP)))
-  await until(() => app.depot.stats().compressions === 2)
+  const crowd = await Promise.all(Array.from({ length: 8 }, () => get('/app.js', GZIP)))
+  for (const answer of crowd) assertFile(answer, script('one'))
   await get('/photo.png', GZIP)
   await get('/app.js')
   const { body } = await get('/app.js', GZIP)
   const { entries, bytes, compressions } = app.depot.stats()
-  assert.deepEqual([entries, bytes, compressions], [1, body.length, 2])
+  assert.deepEqual([entries, bytes, compressions], [1, body.length, 1])
   await app.depot.purge('app.js')
   assert.equal(app.depot.stats().bytes, 0)
 })
 
 test('a form that does not fit is tried once, and then made on the way out', async (t) => {
   const text = randomBytes(10_000).toString('hex')
-  for (const bounds of [cache, { maxFileSize: 19_000, maxSize: 2000 }]) {
+  for (const bounds of [cache, { maxFileSize: 19_000, maxSize: 6000 }]) {
     const { app, get } = await startApp(t, { root: fromMemory({ 'a.txt': text }), cache: bounds })
     for (const answer of [await get('/a.txt', GZIP), await get('/a.txt', GZIP)]) {
       assertFile(answer, text)
@@ -107,12 +108,104 @@ test('large files from a stalled source do not hold up a small one', async (t) =
   for (const [index, name] of large.entries()) assertFile(await waiting[index], script(name))
 })
 
+/** A source of one file, whose reads give its first half and then wait to be let go. */
+function halting(text) {
+  const bytes = Buffer.from(text)
+  const memory = fromMemory({ 'a.json': bytes })
+  const state = { reads: 0, letGo: (_error?: Error) => {} }
+  const gate = new Promise((resolve) => (state.letGo = resolve))
+  async function* halves() {
+    const isFirst = ++state.reads === 1
+    yield bytes.subarray(0, bytes.length / 2)
+    const error = await gate
+    if (error && isFirst) throw error
+    yield bytes.subarray(bytes.length / 2)
+  }
+  const open = (_path, stat) => ({ stat, stream: () => Readable.from(halves()) })
+  return { root: { name: 'halting', stat: (path) => memory.stat(path), open }, state }
+}
+
+for (const { name, start } of entryPoints) {
+  test(`a 304, a 412 and a HEAD read nothing of a large file (${name})`, async (t) => {
+    const { root, state } = halting(script('one'))
+    const { get, request } = await start(t, { root, cache })
+    const { headers } = await request('/a.json', { method: 'HEAD', headers: GZIP })
+    assert.deepEqual([headers['content-encoding'], headers['content-length']], ['gzip', undefined])
+    assert.equal((await get('/a.json', { ...GZIP, 'if-none-match': headers.etag })).status, 304)
+    assert.equal((await get('/a.json', { ...GZIP, 'if-match': '"other"' })).status, 412)
+    assert.equal(state.reads, 0)
+    state.letGo()
+    assert.equal((await get('/a.json', GZIP)).headers.etag, headers.etag)
+  })
+
+  test(`its answer begins before it is read to the end, and fills the cache (${name})`, async (t) => {
+    const { root, state } = halting(script('one'))
+    const { begin, get } = await start(t, { root, cache })
+    const response = await begin('/a.json', { 'accept-encoding': 'br' })
+    state.letGo()
+    const body = Buffer.concat(await response.toArray())
+    assert.equal(String(brotliDecompressSync(body)), script('one'))
+    const cached = await get('/a.json', { 'accept-encoding': 'br' })
+    assert.deepEqual([cached.body, cached.headers['content-length']], [body, String(body.length)])
+    assert.equal(state.reads, 1)
+  })
+
+  for (const [how, breakOff] of Object.entries({
+    'the client leaves': (response) => once(response.destroy().socket, 'close'),
+    'the source fails': (response, state) => {
+      state.letGo(new Error('gone'))
+      return assert.rejects(response.toArray())
+    },
+  })) {
+    test(`no part of an answer is cached if ${how} (${name})`, async (t) => {
+      const { root, state } = halting(script('one'))
+      const { begin, get } = await start(t, { root, cache })
+      const response = await begin('/a.json', GZIP)
+      await breakOff(response, state)
+      state.letGo()
+      assertFile(await untilCached(get, '/a.json'), script('one'))
+    })
+  }
+}
+
+test('a client that reads nothing does not keep the cache from filling', async (t) => {
+  const root = fromMemory({ 'a.txt': randomBytes(3 * MB).toString('hex') })
+  const stall = (_request, _reply, _payload, done) => done(null, new PassThrough())
+  const { app } = await startApp(t, { root }, { before: (app) => app.addHook('onSend', stall) })
+  void app.inject({ url: '/a.txt', headers: GZIP })
+  await until(() => app.depot.stats().bytes > 3 * MB)
+})
+
+test('a large file that is held in memory is not waited for either', async (t) => {
+  const text = script('one').repeat(200)
+  const options = { root: fromMemory({ 'a.js': text }), cache: { maxFileSize: '8mb' } }
+  const { app, get, request } = await startApp(t, options)
+  await request('/a.js', { method: 'HEAD', headers: GZIP })
+  assert.equal(app.depot.stats().compressions, 0)
+  for (const hasLength of [false, true]) {
+    const answer = await get('/a.js', GZIP)
+    assertFile(answer, text)
+    assert.equal('content-length' in answer.headers, hasLength)
+  }
+})
+
+test('an onSend hook gets a stream for a streamed file, cached or not', async (t) => {
+  const pipe = async (_request, _reply, payload) => payload.pipe(new PassThrough())
+  const root = fromMemory({ 'app.js': script('one') })
+  const before = (app) => app.addHook('onSend', pipe)
+  const { app, get } = await startApp(t, { root, cache }, { before })
+  for (const headers of [GZIP, GZIP, {}]) assertFile(await get('/app.js', headers), script('one'))
+  assert.equal(app.depot.stats().compressions, 1)
+})
+
 test('the original may have 32 MB', async (t) => {
   const bytes = Buffer.alloc(32 * MB + 1, 'a')
   const root = fromMemory({ 'fits.txt': bytes.subarray(1), 'over.txt': bytes })
-  const { request } = await startApp(t, { root })
-  const lengthOf = async (path) =>
-    (await request(path, { method: 'HEAD', headers: GZIP })).headers['content-length']
+  const { get, request } = await startApp(t, { root })
+  async function lengthOf(path) {
+    await get(path, GZIP)
+    return (await request(path, { method: 'HEAD', headers: GZIP })).headers['content-length']
+  }
   assert.ok((await lengthOf('/fits.txt')) < MB)
   assert.equal(await lengthOf('/over.txt'), undefined)
 })
@@ -135,7 +228,7 @@ test('the server keeps Brotli’s window to 1 MB, and a sidecar has one of 4 MB'
   // RFC 7932, section 9.1.
   const windowOf = ([first]) => 2 ** (17 + ((first >> 1) & 7))
   const root = makeSite(t, { 'app.js': Buffer.alloc(3 * MB, 'a') })
-  const { app, get } = await startApp(t, { root })
+  const { app, get } = await startApp(t, { root, compress: { effort: 'best' } })
   const served = async () => windowOf((await get('/app.js', { 'accept-encoding': 'br' })).body)
   assert.equal(await served(), MB)
   await until(() => app.depot.stats().compressions === 2)

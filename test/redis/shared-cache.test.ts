@@ -16,6 +16,8 @@ import { PASSWORD, startRedis, withoutRedis } from '../support/redis.js'
 import { makeSite, startApp, until } from '../support/site.js'
 
 const BROTLI = { 'accept-encoding': 'br' }
+// Only the best level is shared.
+const compress = { effort: 'best' }
 const textOf = (seed) =>
   Array.from({ length: 400 }, (_, n) => `var  ${seed}${n} = ${n * n}`).join('\n')
 
@@ -30,7 +32,7 @@ const keysOf = ({ client }, count) =>
 /** An app whose `fresh()` serves a text that was never compressed before. */
 async function startWith(t, cache, setup) {
   const root = makeSite(t)
-  const server = await startApp(t, { root, cache }, setup)
+  const server = await startApp(t, { root, cache, compress }, setup)
   let count = 0
   async function fresh() {
     const name = `f${count++}`
@@ -56,7 +58,12 @@ describe('with a real Redis', { skip: withoutRedis }, () => {
   test('a new process takes the best variants and the minified code, and compresses nothing', async (t) => {
     const redis = await startRedis(t)
     const files = { 'a.js': textOf('a'), 'noise.txt': randomBytes(4000) }
-    const options = () => ({ root: makeSite(t, files), minify: true, cache: { redis: redis.url } })
+    const options = () => ({
+      root: makeSite(t, files),
+      minify: true,
+      compress,
+      cache: { redis: redis.url },
+    })
     const [first, second] = await Promise.all([1, 2].map(() => startReplica(t, options())))
     await first.get('/a.js', BROTLI)
     await first.get('/noise.txt', BROTLI)
@@ -162,7 +169,13 @@ describe('with a real Redis', { skip: withoutRedis }, () => {
     const redis = await startRedis(t)
     const root = makeSite(t, { 'user.js': `"@{ip}";${textOf('u')}`, 'a.txt': textOf('a') })
     const template = { data: { ip: ({ ip }) => ip } }
-    const { get } = await startApp(t, { root, template, minify: true, cache: { redis: redis.url } })
+    const { get } = await startApp(t, {
+      root,
+      template,
+      minify: true,
+      compress,
+      cache: { redis: redis.url },
+    })
     assert.equal((await get('/user.js', BROTLI)).headers['content-encoding'], 'br')
     await get('/a.txt', BROTLI)
     assert.equal((await keysOf(redis, 1)).length, 1)

@@ -194,7 +194,7 @@ describe('deltas', () => {
   test('are bounded for each file, and stay within `cache.maxSize`', async (t) => {
     const { start } = await inFolder(t)
     const versions = Array.from({ length: 20 }, (_, n) => [`/a-${n}.js`, textOf('a', 20) + n])
-    const maxSize = 8000
+    const maxSize = 12_000
     const options = { ...WITH_DELTAS, fingerprints: '*.js', cache: { maxSize } }
     const { app, get } = await start(Object.fromEntries(versions), options)
     for (const [, old] of versions) await get('/a-0.js', holding(old))

@@ -76,7 +76,10 @@ async function writeSidecars(
   let bytes: Buffer | undefined
   for (const encoding of encodings) {
     bytes ??= await readFile(file)
-    const encoded = await encode(bytes, encoding, 'build', signal)
+    const encoded = await encode(bytes, encoding, 'build', (work) => {
+      signal.throwIfAborted()
+      return work()
+    })
     if (encoded.length > bytes.length * WORTHWHILE_RATIO) break
     await writeSidecar(file + SIDECAR_SUFFIXES[encoding], encoded, source)
     sizes.set(encoding, encoded.length)

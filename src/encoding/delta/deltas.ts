@@ -6,6 +6,7 @@ import { MB, memoryBudget } from '../../support/memory-limit.js'
 import type { MaybePromise } from '../../support/promises.js'
 import type { Waiter } from '../../support/tasks.js'
 import type { Warn } from '../../support/warnings.js'
+import { givingWay } from '../pace.js'
 import { type DeltaCodec, type DeltaEncoding, loadDeltaCodec } from './codec.js'
 
 /** Visitors come from a few earlier releases. A client that names more gets ordinary answers. */
@@ -35,6 +36,7 @@ export class Deltas {
   /** Resolves when it is known whether this process can make deltas. */
   readonly ready: Promise<void>
   readonly #cache: AssetCache
+  readonly #worksAhead: boolean
   readonly #maxSize = Math.min(
     MAX_ENCODED_FILE,
     Math.max(4 * MB, memoryBudget().job / MEMORY_PER_BYTE),
@@ -46,7 +48,9 @@ export class Deltas {
   #isStoreSlow = false
   #isClosed = false
 
-  constructor(cache: AssetCache, warn: Warn) {
+  /** Without `worksAhead`, a delta is made only when a request asks for it. */
+  constructor(cache: AssetCache, { worksAhead }: { worksAhead: boolean }, warn: Warn) {
+    this.#worksAhead = worksAhead
     this.#cache = cache
     this.ready = loadDeltaCodec().then(
       (codec) => {
@@ -89,16 +93,17 @@ export class Deltas {
    * are made one after the other, so a request's own job has at most one of them ahead of it.
    */
   async makeAhead(size: number, load: Dictionary['load'], dictionary: Dictionary): Promise<void> {
+    if (!this.#worksAhead) return
     const make = async () => {
       const encoding = this.#codec?.encodings[0]
       if (!encoding || !this.canEncode({ size }) || !this.#cache.hasRoomFor(2 * size, 2)) return
-      const asset = await load()
+      const asset = await this.#cache.preload(load)
       const job = asset && this.#jobs.get(this.#request(asset, dictionary, encoding))
       if (job) job.isAskedAhead = true
       await job?.done
     }
     // What fails here is tried again for the request that needs it.
-    this.#workAhead = this.#workAhead.then(make).catch(() => {})
+    this.#workAhead = this.#workAhead.then(() => givingWay(make)).catch(() => {})
     await this.#workAhead
   }
 
@@ -111,7 +116,7 @@ export class Deltas {
     const name = `${encoding}-${dictionary.sha256}`
     const asset = this.#cache.keeperOf(given)
     // For a file that the cache does not hold, the work would be done again on each request.
-    if (!asset || !this.#cache.holds(asset)) return null
+    if (!asset) return null
     asset.variants ??= {}
     const { variants } = asset
     const known = variants[name]
@@ -171,6 +176,6 @@ export class Deltas {
       if (!isWanted()) throw new Error('Nobody waits for this delta any more')
       return { dictionary: await bytesOf(old), bytes: await bytesOf(asset), encoding }
     })
-    return delta.length < asset.size && this.#cache.fits(delta) ? delta : null
+    return delta.length < asset.size && delta.length <= this.#cache.maxVariantSize ? delta : null
   }
 }

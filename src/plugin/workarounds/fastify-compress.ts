@@ -41,8 +41,10 @@ function borrowHook(own: (encoder: Transform) => Transform): onSendHookHandler {
     zlib: {
       ...zlib,
       createGzip: () => own(zlib.createGzip()),
-      createBrotliCompress: () => own(createEncoder('br', 'quick')),
-      ...(isAvailable('zstd') && { createZstdCompress: () => own(createEncoder('zstd', 'quick')) }),
+      createBrotliCompress: () => own(createEncoder('br', 'passing')),
+      ...(isAvailable('zstd') && {
+        createZstdCompress: () => own(createEncoder('zstd', 'passing')),
+      }),
     },
   }
   lazy.fastifyCompress()(scope as unknown as FastifyInstance, options, () => {})
