@@ -13,8 +13,10 @@ export function splitUrl(url: string): { path: string; query: string } {
 /** The part of an undecoded URL path that comes before `path`, the decoded part below the prefix. */
 export function baseOf(urlPath: string, path: string): string {
   const depth = path.split('/').length - 1
-  const segments = urlPath.split('/')
-  return segments.slice(0, Math.max(segments.length - depth, 0)).join('/')
+  if (depth === 0) return urlPath
+  // An escaped slash is a slash in `path`.
+  const slashes = [...urlPath.matchAll(/\/|%2f/gi)]
+  return urlPath.slice(0, slashes.at(-depth)?.index ?? 0)
 }
 
 /** A URL path and query as a Location that is legal in a header and stays on this host. */

@@ -12,6 +12,8 @@ import type { SidecarQuery, Sidecars } from './sidecars.js'
 /** Where and how to look. One call of `sendFile` may have its own. */
 export interface Search extends Pick<SendSettings, 'index' | 'extensions' | 'dotfiles'> {
   roots: Root[]
+  /** With `wildcard: false`: whether a file has a route. One that has none counts as missing. */
+  includes?: (path: string) => boolean
 }
 
 export interface Query extends SidecarQuery {
@@ -40,7 +42,7 @@ interface Parts {
 export class Finder {
   readonly #parts: Parts
   #turn = 0
-  readonly #ofTurn = new Map<string, Promise<Found | undefined>>()
+  readonly #ofTurn = new Map<Search, Map<string, Promise<Found | undefined>>>()
 
   constructor(parts: Parts) {
     this.#parts = parts
@@ -48,14 +50,15 @@ export class Finder {
 
   find(query: Query): Promise<Found | undefined> {
     const { path, search, wantsSlash, turn } = query
-    if (!turn || search !== this.#parts.search || this.#parts.sidecars) return this.#search(query)
+    if (!turn || this.#parts.sidecars) return this.#search(query)
     if (turn > this.#turn) {
       this.#turn = turn
       this.#ofTurn.clear()
     }
     const key = wantsSlash ? `${path}\0` : path
-    const finding = this.#ofTurn.get(key) ?? this.#search(query)
-    this.#ofTurn.set(key, finding)
+    const findings = this.#ofTurn.get(search) ?? new Map()
+    const finding = findings.get(key) ?? this.#search(query)
+    this.#ofTurn.set(search, findings.set(key, finding))
     return finding
   }
 
@@ -159,6 +162,7 @@ export class Finder {
   /** The bundle of this name, or the best sidecar that the client accepts, or the file itself. */
   async #represent(root: Root, path: string, stat: Stat | undefined, query: Query) {
     const { bundles, sidecars } = this.#parts
+    if (query.search.includes?.(path) === false) return undefined
     const bundle = bundles && (await bundles.find(root, path))
     if (bundle) return bundle
     const file = stat?.kind === 'file' ? foundFile(root, path, stat) : undefined

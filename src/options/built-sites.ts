@@ -1,4 +1,4 @@
-import type { CleanUrls } from '../http/clean-urls.js'
+import type { CleanUrls } from '../http/file-urls.js'
 import type { HeaderBlock } from '../http/host-files/header-table.js'
 import type { Parsed } from '../http/host-files/lines.js'
 import type { TypeOverrides } from '../http/media-types.js'

@@ -1,5 +1,6 @@
 import { sep } from 'node:path'
 import type { FastifyInstance } from 'fastify'
+import { urlsOf } from '../http/file-urls.js'
 import { below } from '../http/paths.js'
 import { baseOf } from '../http/url.js'
 import { ENV_PATH } from '../pipeline/env-script.js'
@@ -38,9 +39,13 @@ export async function addFileRoutes(fastify: FastifyInstance, mount: Mount): Pro
     ...root,
     given: root.isFolder ? below(root.name, '/').replaceAll(sep, '/') : root.given,
   }))
-  const add = routeAdder(fastify, mount, site.settings.allowedPath ? { ...search, roots } : search)
+  const { paths, spellings } = await findPaths(site)
+  const add = routeAdder(fastify, mount, {
+    ...search,
+    ...(site.settings.allowedPath && { roots }),
+    includes: (path) => paths.has(path),
+  })
   const stem = stemOf(prefix)
-  const paths = await findPaths(site)
   // Fastify itself answers a scope's prefix with and without its slash.
   if (stem === '') paths.delete('')
   else if (!routerDropsSlash && wantsBarePrefix(fastify, mount)) paths.add('')
@@ -48,8 +53,7 @@ export async function addFileRoutes(fastify: FastifyInstance, mount: Mount): Pro
   // A file with a route of ours has none of the app's that would win over it.
   const isRoutedHere: Route['isRoutedHere'] = (request, _url, _asked, chosen) =>
     paths.has(chosen) ||
-    (cleanUrls !== undefined &&
-      (paths.has(chosen.replace(/\/?$/, '.html')) || paths.has(`${chosen}/`)) &&
+    (spellings.has(chosen) &&
       reachesWildcard(
         request,
         fillParameters(mount.stem, request),
@@ -107,25 +111,27 @@ export function addEnvRoute(fastify: FastifyInstance, mount: Mount): void {
   })
 }
 
-async function findPaths(site: Site): Promise<Set<string>> {
-  const { send, redirect, prefixAvoidTrailingSlash } = site.settings
+/** The paths that get a route, and those that `cleanUrls` adds, which come through the catch-all route. */
+async function findPaths(site: Site) {
+  const { send, redirect, prefixAvoidTrailingSlash, cleanUrls, bundles } = site.settings
+  const { fixed } = site.docroots
   const isIgnored = ignoreTest(site.settings)
-  const paths = new Set(site.settings.bundles.keys())
-  for (const root of site.docroots.fixed.search.roots) {
-    for await (const { name, path, stat } of site.docroots.fixed
-      .tree(root, send.serveDotFiles)
-      .walk()) {
+  const paths = new Set(bundles.keys())
+  const spellings = new Set<string>()
+  for (const root of fixed.search.roots) {
+    for await (const { path, stat } of fixed.tree(root, send.serveDotFiles).walk()) {
       if (stat.kind !== 'file' || isIgnored(path)) continue
+      const { folder, spellings: ofFile } = urlsOf(path, send, cleanUrls)
       paths.add(path)
-      if (!send.index.includes(name)) continue
-      const folder = path.slice(0, -name.length)
+      for (const spelling of ofFile) spellings.add(spelling)
+      if (folder === undefined) continue
       paths.add(folder)
       if (redirect || (folder === '/' && prefixAvoidTrailingSlash)) paths.add(folder.slice(0, -1))
     }
   }
   // The settings script has that name, and a route of its own.
   if (site.settings.env) paths.delete(ENV_PATH)
-  return paths
+  return { paths, spellings }
 }
 
 /** The router takes routes that differ only in a parameter's RegExp for one, so those share it. */

@@ -49,32 +49,40 @@ export function reachesWildcard(
   constraints: Constraints,
 ): boolean {
   const rest = (ignoresTrailingSlash(request.server) ? path.replace(/\/$/, '') : path).slice(1)
-  if (rest === '') return true
   // With `wildcard: false`, the route of a file with an awkward name has parameters of its own.
   const ofPrefix = Object.entries(request.params as Params).filter(
     ([name]) => !/^depot\d+$/.test(name),
   )
   const params = { ...Object.fromEntries(ofPrefix), '*': rest }
-  return routesWith(request, plainSpelling(base + encodePath(path)), params, constraints)
+  const found = paramsAt(request, plainSpelling(base + encodePath(path)), constraints)
+  // A router that drops the last slash has no route at all for the top path, and so no guard.
+  return found ? isSameParams(found, params) : rest === ''
 }
 
-/** `findRoute` does not say which route it found, but no other route yields our parameters. */
+/** Whether this request would get the route with these parameters at another URL. */
 export function routesWith(
   request: FastifyRequest,
   url: string,
   expected: Params,
   constraints: Constraints,
-): boolean {
+) {
+  const found = paramsAt(request, url, constraints)
+  return found !== undefined && isSameParams(found, expected)
+}
+
+function paramsAt(request: FastifyRequest, url: string, constraints: Constraints) {
   const host = request.headers.host ?? request.headers[':authority']
   // Given a version, findRoute passes over unversioned routes, even where the router would not.
   const version = constraints?.version && request.headers['accept-version']
   const query = { method: request.method, url, constraints: { ...constraints, host, version } }
-  const found = request.server.findRoute(query as Parameters<FastifyInstance['findRoute']>[0])
-  if (!found) return false
-  const names = Object.keys(found.params)
+  return request.server.findRoute(query as Parameters<FastifyInstance['findRoute']>[0])?.params
+}
+
+/** `findRoute` does not say which route it found, but no other route yields our parameters. */
+function isSameParams(found: Params, ours: Params): boolean {
+  const names = Object.keys(found)
   return (
-    names.length === Object.keys(expected).length &&
-    names.every((name) => found.params[name] === expected[name])
+    names.length === Object.keys(ours).length && names.every((name) => found[name] === ours[name])
   )
 }
 

@@ -1,16 +1,17 @@
 // Sends a client from another spelling of a page's or a folder's URL to its own.
-import { cleanPathOf } from '../http/clean-urls.js'
+import { urlsOf } from '../http/file-urls.js'
 import { deniesNavigation } from '../http/navigation.js'
 import type { Match } from '../http/redirects/redirect-table.js'
 import { baseOf, encodeUrlPath, splitUrl, toLocalLocation } from '../http/url.js'
 import { type Found, publicPathOf } from '../lookup/found.js'
 import { choose } from './choose.js'
 import type { Redirect, RequestContext } from './context.js'
-import { guardingRule, ruleFor } from './guards.js'
+import { guardingRule } from './forced-rules.js'
+import { ruleFor } from './rules.js'
 
 /**
  * For a folder that was asked for without its slash. `rule` is the one that this path meets.
- * `'stay'` means that the client is to get here what it would get there.
+ * `'stay'` means that the client is to get here what it would get there, and nothing means a miss.
  */
 export async function toFolderUrl(
   context: RequestContext,
@@ -19,18 +20,18 @@ export async function toFolderUrl(
   const { options, asked, adapter } = context
   if (!options.redirect && !options.cleanUrls && !asked.url?.isPrefixOfPreset) return undefined
   const path = `${asked.path}/`
+  const isTop = asked.path === ''
   const ruleThere = ruleFor(context, path)
   const url = splitUrl(adapter.request.originalUrl)
-  // A forced rule would send the client on from there, and maybe back here. And if the app has
-  // rewritten a URL with a slash to this one, it would do so with two as well.
-  if ((ruleThere?.force && asked.path !== '') || url.path.endsWith('/')) return 'stay'
+  // A forced rule would send the client on from there, and maybe back here.
+  if (ruleThere?.force && !isTop) return 'stay'
+  // The app has rewritten a URL with a slash to this one, and would do so with two as well.
+  if (url.path.endsWith('/')) return 'stay'
   // A route of a single-page app, or a rule, may have the name of a folder that has nothing to show.
-  const mayBeMore = asked.path !== '' && (options.spa || options.cleanUrls || rule || ruleThere)
-  const there = mayBeMore && (await choose(context, { ...asked, path }, false))
-  if (mayBeMore && !there) return undefined
-  if (there && there.found.kind === 'file' && asked.url) {
-    if (guardingRule(context, there.found)) return 'stay'
-    if (options.cleanUrls?.redirect && wantsPageItself(context)) return 'stay'
+  if (!isTop && (options.spa || options.cleanUrls || rule || ruleThere)) {
+    const there = await choose(context, { ...asked, path }, false)
+    if (!there) return undefined
+    if (await guardingRule(context, asked, there.found)) return 'stay'
   }
   return movedTo(`${url.path}/${url.query}`)
 }
@@ -44,7 +45,7 @@ export async function toPageUrl(
   const { cleanUrls } = context.options
   if (!cleanUrls?.redirect || found.kind !== 'file') return undefined
   const page = publicPathOf(found)
-  const path = cleanPathOf(page, asked.search.index, cleanUrls.trailingSlash)
+  const path = urlsOf(page, asked.search, cleanUrls).clean
   if (!path || path === asked.path) return undefined
   context.forbidReuse()
   if (ruleFor(context, path)?.force) return undefined
@@ -54,15 +55,20 @@ export async function toPageUrl(
 
   const there = await choose(context, { ...asked, path }, false)
   if (there?.found.kind !== 'file' || publicPathOf(there.found) !== page) return undefined
-  if (!wantsPageItself(context)) {
+  if (!isFetchOfName(context, page)) {
     return movedTo(baseOf(url.path, asked.path) + encodeUrlPath(path) + url.query)
   }
   context.pagePath = path
   return undefined
 }
 
-/** A service worker would store the redirect, and a browser refuses a stored one for a navigation. */
-function wantsPageItself(context: RequestContext): boolean {
+/**
+ * A service worker precaches a page by its file's name. It would store a redirect, and a browser
+ * refuses a stored one for a navigation, so it gets the page itself. No other spelling does, because
+ * a hook or a proxy that guards the page cannot be expected to know them all.
+ */
+function isFetchOfName(context: RequestContext, page: string): boolean {
+  if (context.asked.path !== page || !page.endsWith('.html')) return false
   context.variesBy(['sec-fetch-mode'])
   return deniesNavigation(context.adapter.request.headers)
 }

@@ -64,9 +64,7 @@ export async function chooseKept(
 
   if (target !== context.asked && !isRoutedHere(context, target, path)) return undefined
   if (finder.isOutOfReach(path, search)) return undefined
-  // With `wildcard: false`, a file that came after the start has no route, and so counts as lacking.
-  const lacksRoute = target.url?.isRouted === false && !isRoutedHere(context, target, path)
-  if (!lacksRoute && (await find(context, target, path))) return undefined
+  if (await find(context, target, path)) return undefined
   let found = await kept.find(path)
   // The file may only ever have been there as sidecars.
   const accepted = preCompressed ? acceptedEncodings(context.adapter.request.headers) : undefined

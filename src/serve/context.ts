@@ -45,8 +45,13 @@ export interface Target {
   setsCachePolicy?: boolean
 }
 
-/** Something that an answer rests on, which can be put to a later request. It holds on to none. */
+/**
+ * Something about a request that its answer depends on, such as what `allowedPath` says. A prepared
+ * answer is used for a later request only if each of its questions gets the same result again.
+ */
 export type Question = (context: RequestContext) => unknown
+
+export const hostOf: Question = ({ adapter }) => adapter.request.host
 
 const NO_HEADERS: readonly string[] = []
 
@@ -68,10 +73,10 @@ export class RequestContext {
   /** Set once it has waited for the other requests of its turn of the event loop. */
   turn: number | undefined
   hasLooked = false
-  /** What the outcome rests on beside its file. Unset if it rests on what cannot be asked again. */
+  /** What the answer depends on beside its file. Unset if it may not be used for another request. */
   dependencies: [question: Question, answer: unknown][] | undefined = []
   /** What `allowedPath` has said for a prepared answer that then failed, so that it is asked only once. */
-  verdicts: { path: string; root: Root; verdict: MaybePromise<boolean> }[] | undefined
+  earlierVerdicts: { path: string; root: Root; verdict: MaybePromise<boolean> }[] | undefined
 
   constructor(
     { settings, turns }: Pick<Site, 'settings' | 'turns'>,
@@ -110,7 +115,7 @@ export class RequestContext {
     this.dependencies = undefined
   }
 
-  /** Gives the answer back. */
+  /** Notes what a question gave for this request, and gives that back. */
   dependsOn<Answer>(question: Question, answer: Answer): Answer {
     this.dependencies?.push([question, answer])
     return answer

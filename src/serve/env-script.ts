@@ -2,7 +2,7 @@ import { ENV_PATH, type EnvScript, isEnvPath } from '../pipeline/env-script.js'
 import { ANSWERED, decisionOf } from './callbacks.js'
 import { choose, offer } from './choose.js'
 import type { Outcome, RequestContext, Target } from './context.js'
-import { ruleFor } from './guards.js'
+import { ruleFor } from './rules.js'
 
 /** The script wins over a file of its name, but not in another root that `sendFile` is given. */
 export function asksForEnvScript({ path, search, docroot }: Target): boolean {

@@ -6,7 +6,7 @@ import type { HeaderChanges } from '../http/host-files/header-table.js'
 import type { RuleUrl } from '../http/redirects/rule-url.js'
 import { splitUrl } from '../http/url.js'
 import type { FoundFile } from '../lookup/found.js'
-import type { Question, RequestContext } from './context.js'
+import { hostOf, type Question, type RequestContext } from './context.js'
 
 /** `_headers` speaks for the site, and so not for a file that a handler sends from another root. */
 export function hostHeadersOf(
@@ -59,4 +59,3 @@ function headersUrlOf(context: RequestContext): RuleUrl {
 }
 
 const spellingOf: Question = (context) => headersUrlOf(context).path
-const hostOf: Question = ({ adapter }) => adapter.request.host

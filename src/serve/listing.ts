@@ -3,6 +3,7 @@ import { isFraming } from '../http/headers.js'
 import { asksForHtml } from '../http/navigation.js'
 import { baseOf, splitUrl } from '../http/url.js'
 import { mergeVary, withVary } from '../http/vary.js'
+import { type Found, foundFile } from '../lookup/found.js'
 import type { Entry } from '../lookup/walk.js'
 import type { ListFile } from '../options/callbacks.js'
 import { arrange } from '../pages/arrange.js'
@@ -14,7 +15,8 @@ import type { Root } from '../sources/root.js'
 import type { Adapter, Response } from './adapter.js'
 import type { Listing, RequestContext, Target } from './context.js'
 import type { Describing } from './describe.js'
-import { isAllowed, isRoutedHere } from './guards.js'
+import { isHiddenByRule } from './forced-rules.js'
+import { isAllowed, isRoutedHere, mayHave } from './guards.js'
 import { computeHeaders } from './user-headers.js'
 
 type UrlQuery = Record<string, unknown>
@@ -96,12 +98,26 @@ function read(
   extended: boolean,
 ) {
   const { docroot, search } = target
-  const isVisible = async ({ path, stat }: Entry) => {
-    const url = stat.kind === 'folder' ? `${path}/` : path
-    return isRoutedHere(context, target, url) && isAllowed(context, target, url, root)
-  }
+  const isVisible = (entry: Entry) => wouldBeServed(context, target, root, entry)
   const tree = docroot.tree(root, search.dotfiles === 'allow')
   return readListing(tree, { folder, base, extended, isVisible })
+}
+
+/** Puts to an entry the guards that a request for it would meet. */
+async function wouldBeServed(context: RequestContext, listed: Target, root: Root, entry: Entry) {
+  const isFolder = entry.stat.kind === 'folder'
+  const path = isFolder ? `${entry.path}/` : entry.path
+  const found: Found = isFolder
+    ? { kind: 'listing', root, path }
+    : foundFile(root, path, entry.stat)
+  const target = { ...listed, path }
+  const [firstRoot = root] = target.search.roots
+  return (
+    isRoutedHere(context, target, path) &&
+    (await isAllowed(context, target, path, firstRoot)) &&
+    (await mayHave(context, target, path, found)) &&
+    !(listed.url && (await isHiddenByRule(context, target, found)))
+  )
 }
 
 /** One listing of all roots. As in a request, the first root that has a name wins. */

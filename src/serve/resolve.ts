@@ -9,43 +9,59 @@ import { toFolderUrl, toPageUrl } from './canonical.js'
 import { choose, chooseKept, find, offer, offerAt } from './choose.js'
 import type { Outcome, RequestContext } from './context.js'
 import { looksFingerprinted, wantsShell } from './fallbacks.js'
-import { guardingRule, ruleFor } from './guards.js'
+import { guardingRule } from './forced-rules.js'
+import { ruleFor } from './rules.js'
 
-/** Nothing means that neither a file nor a rule answers, which leaves the fallbacks. */
+/**
+ * The first of these that has an answer wins: `rewrite`, a forced rule, a file or folder, and a rule
+ * that is not forced. Nothing means that none has, which leaves the fallbacks.
+ */
 export async function resolve(context: RequestContext): Promise<Outcome | undefined> {
   const { asked, options } = context
   const error = refusalOf(asked.path)
-  const mayBeFile = !asked.url || !isNoFileName(context, asked.url.isCanonical, error)
-  if (error && mayBeFile) return { kind: 'refusal', error }
+  const skipsLookUp = isOddUrl(context, error)
+  if (error && !skipsLookUp) return { kind: 'refusal', error }
 
   if (asked.docroot.hostFiles) context.dependsOn(readHostRules, await readHostRules(context))
-  const ended = asked.url && mayBeFile && options.rewrite && (await rewrite(context))
-  if (ended) return ended
-  const { target } = context
-  const rule = ruleFor(context, target.path)
-  if (!mayBeFile || rule?.force) return rule && follow(context, rule, mayBeFile)
-
-  let choice =
-    (await choose(context, target, target === asked && target.url?.isRouted !== false)) ??
-    (target.docroot.kept && (await chooseKept(context, target)))
-  if (choice?.found.kind === 'unslashed') {
-    const moved = await toFolderUrl(context, rule)
-    if (typeof moved === 'object') return moved
-    choice = moved && (await choose(context, { ...target, path: `${target.path}/` }, false))
+  if (asked.url && options.rewrite && !skipsLookUp) {
+    const outcome = await rewrite(context)
+    if (outcome) return outcome
   }
-  const guard = choice && guardingRule(context, choice.found)
-  if (guard) {
-    const outcome = await follow(context, guard, true)
-    // The rule reaches this URL only for as long as the page is where it is.
-    return outcome?.kind === 'redirect' ? { ...outcome, isDerived: true } : outcome
-  }
-  const mayMove = options.cleanUrls && target.url && target === asked && !choice?.hash
-  const outcome =
-    choice &&
-    ((mayMove && (await toPageUrl(context, choice.found))) || offer(context, target, choice))
-  return rule ? ((await outcome) ?? follow(context, rule, true)) : outcome
+  const rule = ruleFor(context, context.target.path)
+  if (skipsLookUp || rule?.force) return rule && follow(context, rule, skipsLookUp)
+  return resolveByLookUp(context, rule)
 }
 
+/** `rule` is the unforced rule that the path meets. It applies if the look-up gives nothing to send. */
+async function resolveByLookUp(
+  context: RequestContext,
+  rule: Match | undefined,
+): Promise<Outcome | undefined> {
+  const { asked, target, options } = context
+  const isRewritten = target !== asked
+  const isRouted = !isRewritten && target.url?.isRouted !== false
+  let choice = await choose(context, target, isRouted)
+  if (!choice && target.docroot.kept) choice = await chooseKept(context, target)
+  if (choice?.found.kind === 'unslashed') {
+    const next = await toFolderUrl(context, rule)
+    if (next && next !== 'stay') return next
+    choice = next && (await choose(context, { ...target, path: `${target.path}/` }, false))
+  }
+  if (!choice) return rule && follow(context, rule, false)
+
+  const guard = await guardingRule(context, target, choice.found)
+  if (guard) {
+    const outcome = await follow(context, guard, false)
+    // This URL is redirected only while it gives that file, so a browser must not keep the redirect.
+    return outcome?.kind === 'redirect' ? { ...outcome, isDerived: true } : outcome
+  }
+  const mayRedirect = options.cleanUrls && target.url && !isRewritten && !choice.hash
+  const redirect = mayRedirect ? await toPageUrl(context, choice.found) : undefined
+  const outcome = redirect ?? (await offer(context, target, choice))
+  return outcome ?? (rule && follow(context, rule, false))
+}
+
+/** Puts the current `_redirects` and `_headers` on the context. They are the same object until they change. */
 function readHostRules(context: RequestContext) {
   return andThen(context.asked.docroot.hostFiles?.rules(), (rules) => {
     context.hostRules = rules
@@ -54,20 +70,22 @@ function readHostRules(context: RequestContext) {
 }
 
 /**
- * Whether a URL is spelled as no file's may be, yet could be a route of the app's. It is then a
- * miss, and no file is looked up by it. `error` is what its path would otherwise be refused with.
+ * Whether a URL can name no file, but is not to be refused either. A single-page app may well have a
+ * route such as `/view/a%2Fb` or `/go/https://example.com`. Such a URL is never looked up, and goes
+ * on to the rules and the fallbacks. `error` is what the path would otherwise be refused with.
  */
-function isNoFileName(
-  context: RequestContext,
-  isCanonical: boolean,
-  error: Error | undefined,
-): boolean {
-  const { path } = context.asked
-  if (path.includes('\\')) context.forbidReuse()
-  if (!error) return !isCanonical || (path.includes('\\') && wantsShell(context))
+function isOddUrl(context: RequestContext, error: Error | undefined): boolean {
+  const { path, url } = context.asked
+  if (!url) return false
+  // A backslash is legal in a file's name on some disks, so what it gets depends on who asks.
+  const hasBackslash = path.includes('\\')
+  if (hasBackslash) context.forbidReuse()
+  if (!error) return !url.isCanonical || (hasBackslash && wantsShell(context))
+  // A path that is too long, or has a NUL, is always refused.
   if (codeOf(error) !== 'FST_STATIC_FORBIDDEN_PATH') return false
-  const climbs = hasDotSegment(path)
-  return isCanonical ? !climbs && wantsShell(context) : !climbs || wantsShell(context)
+  // `..` can only be a part of an app's route if the slashes beside it were escaped.
+  if (hasDotSegment(path)) return !url.isCanonical && wantsShell(context)
+  return !url.isCanonical || wantsShell(context)
 }
 
 /** Lets the user's `rewrite` change the target. Gives an outcome only if the request ends here. */
@@ -85,19 +103,20 @@ async function rewrite(context: RequestContext): Promise<Outcome | undefined> {
   const path = result.replace(/^\/?/, '/')
   const error = refusalOf(path)
   if (error) return { kind: 'refusal', error }
-  // Adding a slash to the URL says nothing about a folder that the URL does not name.
+  // If the new path is a folder, it is served as it is: a slash on the client's URL would not name it.
   if (path !== asked.path) context.target = { ...asked, path, wantsSlash: false }
   return undefined
 }
 
-/** `mayBeFile` is false for a URL that is spelled as no file's may be. */
+/** Does what a rule says. `isOdd` is the verdict of `isOddUrl`. */
 async function follow(
   context: RequestContext,
   rule: Match,
-  mayBeFile: boolean,
+  isOdd: boolean,
 ): Promise<Outcome | undefined> {
   const { adapter, target } = context
   adapter.record.rule = rule
+  // We do not proxy for a rule. Its path is a miss, which must not get the app's shell.
   if (rule.kind === 'proxy') {
     context.isOfBackEnd = true
     return undefined
@@ -108,12 +127,13 @@ async function follow(
     return { kind: 'redirect', status, location: url }
   }
   const { path, status, isCatchAll, force } = rule
-  // What such a URL holds must not become part of a file's name.
-  if (!isCatchAll && !mayBeFile) return undefined
-  // A page in the place of a missing script would be run as one, and might be kept as one.
+  // A catch-all rule leads to one fixed file. Any other may copy a part of the odd URL into a file's name.
+  if (isOdd && !isCatchAll) return undefined
+  // A missing hashed script has to be a 404, or the browser would run the page and keep it for a year.
+  // A forced rule is there to cover files that exist, so it still applies to those.
   if (isCatchAll && status === 200 && looksFingerprinted(context)) {
-    const isThere = force && mayBeFile && (await find(context, target, target.path))
-    if (!isThere) return undefined
+    const exists = force && !isOdd && (await find(context, target, target.path))
+    if (!exists) return undefined
   }
   const error = refusalOf(path)
   if (error) return { kind: 'refusal', error }

@@ -32,7 +32,49 @@ test('without a wildcard, a page gives the folder of its name no listing', async
   assert.deepEqual([(await get('/lib')).status, (await get('/lib/')).status], [200, 404])
 })
 
-for (const { name, start } of mounts) {
+for (const prefix of ['/', '/app/']) {
+  test(`a route at the top path guards the top index (prefix ${prefix})`, async (t) => {
+    const before = (app) => app.get(prefix, (_, reply) => reply.code(401).send())
+    const { get } = await startApp(
+      t,
+      { root: makeSite(t, pages), prefix, preset: 'site' },
+      { before },
+    )
+    const { status, body } = await get(`${prefix}index.html`, { 'sec-fetch-mode': 'cors' })
+    assert.deepEqual([status, String(body)], [404, '404.html'])
+  })
+}
+
+test('without a wildcard, a file that has no route does not stand in the way of a page', async (t) => {
+  const root = makeSite(t, named('config.php config.php.html'))
+  const { get } = await startApp(t, {
+    root,
+    wildcard: false,
+    globIgnore: ['*.php'],
+    cleanUrls: true,
+  })
+  for (const _ of ['first', 'second'])
+    assert.equal(String((await get('/config.php')).body), 'config.php.html')
+})
+
+for (const { name, start } of mounts.filter((mount) => mount.name !== 'wildcard: false')) {
+  test(`a listing leaves out what a forced rule covers, but not what one tidies (${name})`, async (t) => {
+    const _redirects = `/salaries.csv /a.txt 404!
+      /hr/* /a.txt 302!
+      /about.html /about 301!
+      /b.txt /a.txt 301`
+    const files = {
+      ...named('salaries.csv a.txt b.txt about.html hr/x.txt open/x.txt'),
+      _redirects,
+    }
+    const { get } = await start(t, files, { list: 'auto', hostFiles: 'netlify', cleanUrls: true })
+    const listing = JSON.parse((await get('/')).body)
+    const names = [...listing.dirs, ...listing.files].map((entry) => entry.name ?? entry)
+    assert.deepEqual(names, ['open', 'a.txt', 'about.html', 'b.txt'])
+  })
+}
+
+for (const { name, base, start } of mounts) {
   test(`allowedPath guards a page under its other URL too (${name})`, async (t) => {
     const allowedPath = (path) => path !== '/draft' && path !== '/secret/'
     const { answers } = await start(t, pages, { cleanUrls: true, allowedPath })
@@ -61,10 +103,31 @@ for (const { name, start } of mounts) {
     const redirects = [
       { from: '/draft.html', to: '/login', status: 302, force: true },
       { from: '/about.html', to: '/about', force: true },
-      { from: '/index.html', to: 'https://site.test/', force: true },
     ]
     const { answers } = await start(t, pages, { cleanUrls: true, redirects })
-    await answers({ '/draft': '302 /login', '/about': '200 about.html', '/': '200 index.html' })
+    await answers({ '/draft': '302 /login', '/about': '200 about.html' })
+  })
+
+  test(`a rule to a full URL leads back only on its own host (${name})`, async (t) => {
+    const [home, sso] = [`https://site.test${base}/`, `https://sso.example${base}/draft`]
+    const redirects = [
+      { from: '/index.html', to: home, force: true },
+      { from: '/draft', to: sso, status: 302, force: true },
+    ]
+    const { answers } = await start(t, pages, { cleanUrls: true, redirects })
+    for (const _ of ['first', 'prepared']) {
+      await answers({ '/': '200 index.html', '/draft.html': `302 ${sso}` }, { host: 'site.test' })
+    }
+    await answers({ '/': `301 ${home}` }, { host: 'other.test' })
+  })
+
+  test(`an escaped slash in a route of the app reaches a catch-all rule (${name})`, async (t) => {
+    const { answers } = await start(
+      t,
+      { ...pages, _redirects: '/* /index.html 200' },
+      { hostFiles: 'netlify' },
+    )
+    await answers({ '/view/a%2Fb': '200 index.html', '/secret%2Findex.html': '200 index.html' })
   })
 
   test(`rules that lead back to the page in several steps make no loop (${name})`, async (t) => {

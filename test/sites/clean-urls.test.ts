@@ -137,15 +137,14 @@ for (const { name, base, start } of mounts) {
       await plain.policies({ '/guide': 'no-cache' })
     })
 
-    test('a request that is no navigation gets the page itself, with its headers', async (t) => {
+    test('a fetch of a file name gets the page itself, with its headers', async (t) => {
       const _headers = '/about\n  X-Frame-Options: DENY'
       const site = await start(t, { ...FILES, _headers }, { preset: 'site' })
       const fetching = { 'sec-fetch-mode': 'cors' }
       for (const [path, file, url] of [
         ['/about.html', 'about.html', '/about'],
-        ['/about/', 'about.html', '/about'],
         ['/index.html', 'index.html', '/'],
-        ['/guide', 'guide/index.html', '/guide/'],
+        ['/guide/index.html', 'guide/index.html', '/guide/'],
       ]) {
         for (const headers of [fetching, fetching, NAVIGATION, {}]) {
           await site.answers(
@@ -157,6 +156,12 @@ for (const { name, base, start } of mounts) {
         }
       }
       assert.equal((await site.get('/about.html', fetching)).headers['x-frame-options'], 'DENY')
+      const others = {
+        '/about/': '301 /about',
+        '/guide': '301 /guide/',
+        '/guide/index': '301 /guide/',
+      }
+      await site.answers(others, fetching)
     })
 
     test('a folder is not redirected to a page that a rule hides', async (t) => {
