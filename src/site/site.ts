@@ -100,7 +100,7 @@ export class Site {
       this.#redis?.firstAttempt,
       this.deltas?.ready,
       this.docroots.fixed.start(base),
-      warnOfWorker(this.docroots.fixed, this.settings, base, this.warn),
+      warnOfWorker(this.docroots.fixed, this.settings, app ? base : undefined, this.warn),
     ]
     await within(START_PATIENCE, Promise.all(starts), { keepsAlive: true }).catch(() => {})
     if (!cache.warm) return

@@ -15,8 +15,13 @@ const MAX_PAGES = 20
 /** How Workbox lists a precached file, minified or not. */
 const PRECACHED_SETTINGS = /\burl["']?:\s*["'`][^"'`]*\bdepot-env\.js["'`]/
 
-/** `base` is the URL path of the root. */
-export async function warnOfWorker(docroot: Docroot, options: Options, base: string, warn: Warn) {
+/** `base` is the URL path of the root. A middleware does not know at start where it is mounted. */
+export async function warnOfWorker(
+  docroot: Docroot,
+  options: Options,
+  base: string | undefined,
+  warn: Warn,
+) {
   if (!options.env && !options.baseHref) return
   // A root that is away at start is reported by the requests that need it.
   const faults = await Promise.allSettled([
@@ -27,13 +32,15 @@ export async function warnOfWorker(docroot: Docroot, options: Options, base: str
 }
 
 /** Angular's worker compares each file that it caches with a hash that the build wrote down. */
-async function angularFault(docroot: Docroot, options: Options, base: string) {
+async function angularFault(docroot: Docroot, options: Options, base: string | undefined) {
   const { env, baseHref } = options
   const manifest = await textAt(docroot, '/ngsw.json')
   if (!manifest) return undefined
   const { index = '/', hashTable = {} } = JSON.parse(manifest)
   // Its URLs start with the base that the app was built for.
-  const paths = Object.keys(hashTable).map((url) => `/${posix.relative(posix.dirname(index), url)}`)
+  const builtFor = posix.dirname(index)
+  const paths = Object.keys(hashTable).map((url) => `/${posix.relative(builtFor, url)}`)
+  const servedAt = base ?? posix.join('/', builtFor)
   const fault = (path: string, mends: unknown[]) =>
     `Angular's service worker will turn itself off, since ${path.slice(1)} is not sent with the hash that ngsw.json has for it. ${mends.filter(Boolean).join('. ')}`
 
@@ -42,7 +49,7 @@ async function angularFault(docroot: Docroot, options: Options, base: string) {
   }
   for (const path of paths.filter(isPage).slice(0, MAX_PAGES)) {
     // A template's functions are to see a real request.
-    if (isTemplate(path, options) || !(await isEdited(docroot, path, base))) continue
+    if (isTemplate(path, options) || !(await isEdited(docroot, path, servedAt))) continue
     return fault(path, [
       env && `For env, have the page load <script src="${ENV_PATH.slice(1)}"></script> itself`,
       baseHref && 'In the place of baseHref (--base-href), build with ng build --base-href',

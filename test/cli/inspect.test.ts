@@ -139,6 +139,7 @@ test('--check doubts a preset that does not suit the files', async (t) => {
     [{ ...site, '200.html': '' }, 'site', /Warnings:\n.*use --preset spa --spa=200\.html$/m],
     [site, 'spa', /Warnings:\n.*use --preset site$/m],
     [{ 'public/index.html': '' }, 'site', /Warnings:\n.*Is the root the built folder/],
+    [{ ...build(), 'package.json': '', 'dist/index.html': '' }, 'spa', /Did you mean its dist/],
     [site, 'site'],
     [build(), 'spa'],
   ]) {

@@ -38,3 +38,13 @@ for (const mount of mounts.filter(({ base }) => base === '')) {
     })
   }
 }
+
+for (const mount of mounts.filter(({ base }) => base !== '')) {
+  test(`a build for the path that it is served at gives no warning: ${mount.name}`, async (t) => {
+    const base = `${mount.base}/`
+    const page = OWN_SCRIPT.replace('"/"', `"${base}"`)
+    const site = await mount.start(t, angular(page, base), { env, baseHref: true })
+    assert.equal(String((await site.get('/')).body), page)
+    assert.deepEqual(site.warnings(), [])
+  })
+}

@@ -1,4 +1,6 @@
 // The part of `--check` that opens the app as a browser would. It runs no script.
+import { existsSync } from 'node:fs'
+import { join } from 'node:path'
 import { isPage } from '../../http/media-types.js'
 import { encodeUrlPath } from '../../http/url.js'
 import { publicPathOf } from '../../lookup/found.js'
@@ -45,7 +47,7 @@ export async function checkPages(probe: Probe): Promise<{ faults: string[]; doub
   }
   const path = publicPathOf(found)
   const faults = isPage(path) ? await faultsOf(probe, opened, path, isShell) : []
-  return { faults, doubts: faults.length > 0 ? [] : await presetDoubts(probe, path, isShell) }
+  return { faults, doubts: faults.length > 0 ? [] : await doubtsOf(probe, path, isShell) }
 }
 
 async function faultsOf(probe: Probe, { answer }: Exchange, path: string, isShell: boolean) {
@@ -91,10 +93,14 @@ function blocksInlineScripts(policy: string): boolean {
   return sources !== undefined && !/'(?:unsafe-inline'|nonce-|sha\d+-)/.test(sources)
 }
 
-/** Only the app's own scripts know its URLs, so the files can merely hint at the other preset. */
-async function presetDoubts({ site }: Probe, path: string, isShell: boolean): Promise<string[]> {
+/** Only the app's own scripts know its URLs, so the files can merely hint at a wrong set-up. */
+async function doubtsOf({ site }: Probe, path: string, isShell: boolean): Promise<string[]> {
   const [root] = site.docroots.fixed.search.roots
-  const build = site.settings.preset && root?.isFolder ? await kindOfBuild(root.name) : undefined
+  if (!site.settings.preset || !root?.isFolder) return []
+  if (['package.json', 'dist/index.html'].every((name) => existsSync(join(root.name, name)))) {
+    return ['The root looks like a project, whose sources are then served. Did you mean its dist?']
+  }
+  const build = await kindOfBuild(root.name)
   if (build?.kind === 'app' && !isShell) {
     return [`Deep links get no page. If the app has routes of its own, use ${build.flags}`]
   }
