@@ -1,10 +1,12 @@
 // Runs alone: it mostly waits.
 import assert from 'node:assert/strict'
 import { once } from 'node:events'
+import { appendFileSync } from 'node:fs'
 import http from 'node:http'
 import http2 from 'node:http2'
 import https from 'node:https'
 import { connect } from 'node:net'
+import { join } from 'node:path'
 import { test } from 'node:test'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { connect as connectSecurely } from 'node:tls'
@@ -15,10 +17,19 @@ import { makeSite, until } from '../support/site.js'
 
 /** How long a minute lasts for the command. */
 const MINUTE = 3000
-// Its sweeps come 20 times as often, and the limits that it leaves to Node last a minute too.
+// Its sweeps come 20 times as often, but only while the file "pulse" grows, so that a test which gets
+// no processor time does not pass for a stalled client. Node's own limits last a minute too.
 const HASTY = `
   const { setInterval } = globalThis
-  globalThis.setInterval = (task, delay) => setInterval(task, delay === ${SWEEP_INTERVAL} ? delay / 20 : delay)
+  function onEachPulse(task) {
+    let seen
+    return setInterval(() => {
+      const { size } = require('node:fs').statSync('pulse')
+      if (size !== seen) task()
+      seen = size
+    }, 50)
+  }
+  globalThis.setInterval = (task, delay) => delay === ${SWEEP_INTERVAL} ? onEachPulse(task) : setInterval(task, delay)
   const { Server } = require('node:net')
   const { listen } = Server.prototype
   Server.prototype.listen = function (...args) {
@@ -65,11 +76,13 @@ function overHttp2(t, url, ca) {
 test('time limits measure progress', { concurrency: true }, async (t) => {
   const cwd = makeSite(t, {
     'hasty.cjs': HASTY,
+    pulse: '',
     'c.json': '{ "cache": { "maxFileSize": "50mb" } }',
     'cached.bin': Buffer.alloc(CACHED_SIZE),
     'streamed.bin': Buffer.alloc(60_000_000),
   })
   const ca = makeCertificate(cwd).cert
+  const pulse = setInterval(() => appendFileSync(join(cwd, 'pulse'), '.'), SWEEP_INTERVAL / 20)
   const protocols = [
     ['HTTP/1.1', overHttp1(http), []],
     ['HTTP/1.1 with TLS', overHttp1(https), ['--cert', 'c.pem', '--key', 'k.pem']],
@@ -111,7 +124,8 @@ test('time limits measure progress', { concurrency: true }, async (t) => {
           assert.equal((await (await answer).toArray()).join(''), 'first last')
         },
         async 'an upload that the back end holds up stays'() {
-          const { upload, answer } = begin('POST', '/api/manual-held')
+          // On a connection of its own, or Node's HTTP/2 client would send later uploads after it.
+          const { upload, answer } = clientFor(t, cli.url, ca)('POST', '/api/manual-held')
           upload.end(LARGE)
           const [request, response] = await once(backend, '/api/manual-held')
           await sleep(2 * MINUTE)
@@ -190,4 +204,5 @@ test('time limits measure progress', { concurrency: true }, async (t) => {
     },
   )
   await Promise.all([...protocols, proxyTimeout])
+  clearInterval(pulse)
 })
