@@ -74,12 +74,20 @@ export function readOnAfterFailedWrite(socket: Socket): void {
 
 /**
  * A response to a request for an upgrade, for which Node makes none. It has also stopped looking
- * after the socket, which ends with this response.
+ * after the socket, which ends with this response. There is none if the client has sent the request
+ * without waiting for the answer to an earlier one, which still has the socket.
  */
-export function responseOnUpgraded(request: IncomingMessage, socket: Socket): ServerResponse {
+export function responseOnUpgraded(
+  request: IncomingMessage,
+  socket: Socket,
+): ServerResponse | undefined {
   const response = new ServerResponse(request)
   response.shouldKeepAlive = false
-  response.assignSocket(socket)
+  try {
+    response.assignSocket(socket)
+  } catch {
+    return undefined
+  }
   socket.on('error', () => {}).on('drain', () => response.emit('drain'))
   return response.once('finish', () => socket.destroySoon())
 }

@@ -5,6 +5,7 @@ import { appendFileSync } from 'node:fs'
 import http from 'node:http'
 import http2 from 'node:http2'
 import https from 'node:https'
+import { connect } from 'node:net'
 import { join } from 'node:path'
 import { describe, test } from 'node:test'
 import tls from 'node:tls'
@@ -235,6 +236,15 @@ describe('--proxy', { concurrency: 2 }, () => {
       await once(unanswered, 'close')
     })
 
+    await t.test('hanging up on a handshake that does not wait its turn', async () => {
+      const socket = connect(port, '127.0.0.1').resume()
+      const head = (path) => `GET ${path} HTTP/1.1\r\nhost: a\r\n`
+      const upgrade = 'connection: upgrade\r\nupgrade: websocket\r\n'
+      socket.write(`${head('/index.html')}\r\n${head('/api')}${upgrade}\r\n`)
+      await once(socket, 'close')
+      assert.equal((await send(port, '/api')).status, 200)
+    })
+
     await t.test('with WebSockets, whose handshake is the back end’s', async () => {
       const base = `ws://127.0.0.1:${port}`
       const socket = new WebSocket(`${base}/bare/a%2Fb?c=%20`, ['one', 'two'], { origin: 'o' })
@@ -424,6 +434,7 @@ describe('--proxy', { concurrency: 2 }, () => {
       assert.deepEqual(received.splice(0), [expected])
     }
     // HTTP/2 has frames of its own, which may hold more than the stated length.
+    session.on('error', () => {})
     await assert.rejects(once(overHttp2({ 'content-length': 0 }), 'response'))
   })
 

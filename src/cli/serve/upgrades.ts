@@ -24,12 +24,16 @@ export function routeUpgrades(server: Server): void {
   })
   server.on('upgrade', (request: IncomingMessage, socket: Socket, rest: Buffer) => {
     socket.unshift(rest)
-    if (asksForWebSocket(request)) {
-      handshakes.add(request)
-      return server.emit('request', request, responseOnUpgraded(request, socket))
+    if (!asksForWebSocket(request)) {
+      socket.unshift(
+        headOf(`${request.method} ${request.url} HTTP/${request.httpVersion}`, request),
+      )
+      return plain.emit('connection', socket)
     }
-    socket.unshift(headOf(`${request.method} ${request.url} HTTP/${request.httpVersion}`, request))
-    plain.emit('connection', socket)
+    const response = responseOnUpgraded(request, socket)
+    if (!response) return socket.destroy()
+    handshakes.add(request)
+    server.emit('request', request, response)
   })
 }
 
