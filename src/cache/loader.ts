@@ -6,6 +6,7 @@ import { close, headOf, isWhole, readOrOpen, reopening } from '../sources/read.j
 import { isSameVersion, isSettled } from '../sources/version.js'
 import { endOfTurn } from '../support/clock.js'
 import type { MaybePromise } from '../support/promises.js'
+import { Running } from '../support/running.js'
 import { lanes, type Waiter } from '../support/tasks.js'
 import { type Asset, createAsset, isSvgz, MAX_ENCODED_FILE } from './asset.js'
 import type { AssetCache } from './asset-cache.js'
@@ -39,7 +40,7 @@ interface Parts {
 /** Gives the current asset of a file: from the cache where that is certain, else from its source. */
 export class AssetLoader {
   readonly #parts: Parts
-  readonly #loads = new Map<string, { asset: Promise<Asset | undefined>; waiters: Waiter[] }>()
+  readonly #loads = new Running<{ asset: Promise<Asset | undefined>; waiters: Waiter[] }>()
   readonly #inTurn = lanes(MAX_HEAVY_READS)
 
   constructor(parts: Parts) {
@@ -72,7 +73,7 @@ export class AssetLoader {
       running?.waiters.push(waiter)
       return running?.asset
     }
-    const earlier = this.#loads.has(key) && (await join()?.catch(() => undefined))
+    const earlier = this.#loads.get(key) && (await join()?.catch(() => undefined))
     const shared = earlier && freshness.isCurrent(earlier, stat) ? earlier : join()
     if (!shared) return this.#begin(key, found, [waiter])
     const asset = await shared

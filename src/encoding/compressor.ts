@@ -79,10 +79,13 @@ export class Compressor {
     if (known instanceof Promise) this.#waiters.get(known)?.push(waiter)
     if (known !== undefined) return known
     const waiters = [waiter]
-    const made = this.#compress(asset, encoding, budget, waiters).catch((error: unknown) => {
-      variants[encoding] = undefined
-      throw error
-    })
+    const made: Promise<Buffer | null> = this.#compress(asset, encoding, budget, waiters)
+      .catch((error: unknown) => {
+        variants[encoding] = undefined
+        throw error
+      })
+      // Left to the collector, the entry would keep whole requests until its next full run.
+      .finally(() => this.#waiters.delete(made))
     variants[encoding] = made
     this.#waiters.set(made, waiters)
     return made

@@ -89,7 +89,8 @@ export async function encode(
       return ended
     })
   } finally {
-    encoder.destroy()
+    // Only a full collection frees an encoder, and with it all the bytes that its listeners know.
+    encoder.destroy().removeAllListeners()
   }
   return joinChunks(chunks)
 }

@@ -42,7 +42,7 @@ interface Parts {
 export class Finder {
   readonly #parts: Parts
   #turn = 0
-  readonly #ofTurn = new Map<Search, Map<string, Promise<Found | undefined>>>()
+  #ofTurn = new Map<Search, Map<string, Promise<Found | undefined>>>()
 
   constructor(parts: Parts) {
     this.#parts = parts
@@ -53,7 +53,8 @@ export class Finder {
     if (!turn || this.#parts.sidecars) return this.#search(query)
     if (turn > this.#turn) {
       this.#turn = turn
-      this.#ofTurn.clear()
+      // A cleared Map would hold on to its entries, for the reason that `Running` gives.
+      this.#ofTurn = new Map()
     }
     const key = wantsSlash ? `${path}\0` : path
     const findings = this.#ofTurn.get(search) ?? new Map()

@@ -1,5 +1,6 @@
 import type { OpenFile, Stat } from '../../options/source.js'
 import { errors } from '../../support/errors.js'
+import { Running } from '../../support/running.js'
 import { withoutPath } from '../../support/system-errors.js'
 import { isSameVersion } from '../version.js'
 import { FileStream } from './file-stream.js'
@@ -16,7 +17,7 @@ interface Opened {
 /** Lets all who read one version of a file share a descriptor. The last one closes it. */
 export class OpenFiles {
   readonly #fs: FileSystem
-  readonly #opened = new Map<string, Opened>()
+  readonly #opened = new Running<Opened>()
 
   constructor(fs: FileSystem) {
     this.#fs = fs
