@@ -63,7 +63,7 @@ export class Releases implements Tended {
   /** Outlives a write that fails, since the next one would find nothing to write. */
   #hasNews = false
   #failures = 0
-  /** The bytes that were evicted for the running release. */
+  /** The bytes that were evicted since the store last had room. */
   #freed = 0
   /** Unset until the first release has been written, or that has failed. */
   #tidied: { head: string | undefined; at: number; work: number } | undefined
@@ -108,7 +108,6 @@ export class Releases implements Tended {
     this.catalog.run(list)
     if (options.isReadOnly) return this.catalog.reload().catch(report)
     this.#running = list
-    this.#freed = 0
     const writing = stayAliveFor(this.#write().catch(report))
     await withinSteps(PATIENCE, writing).catch(() => report('a copy has not finished in time'))
     await writing
@@ -203,6 +202,7 @@ export class Releases implements Tended {
     if (!list || this.#isClosed) return
     try {
       await this.#writeWhatLacks(list)
+      this.#freed = 0
     } catch (error) {
       if (!FULL.includes(reasonOf(error)) || !(await this.#evictOldest(list))) throw error
       this.upkeep.report(`${reasonOf(error)}: it is full, so its oldest releases go`)

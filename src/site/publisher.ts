@@ -146,12 +146,12 @@ export class Publisher {
     void this.#publish()
   }
 
-  /** It takes two seconds at most, or four just after a file was written. */
+  /** It takes two seconds at most, and some two more just after a file was written. */
   async close(): Promise<void> {
     const { releases } = this.#parts
     const finishing = this.#latestRun.then(() => this.#firstTidying)
     await briefly(LONG_PATIENCE, finishing)
-    if (this.#hasUnfinished()) await briefly(QUIET_TIME, this.#catchUp())
+    if (this.#hasUnfinished()) await briefly(QUIET_TIME + PATIENCE, this.#catchUp())
     this.#isClosed = true
     this.#finder.close()
     await stayAliveFor(within(LONG_PATIENCE, releases.close())).catch(releases.upkeep.report)
@@ -191,6 +191,8 @@ export class Publisher {
     const { releases } = this.#parts
     const findings = await this.#finder.find()
     this.#findings = findings
+    // The first copy has been waited for by the start, but a deploy may come before it is over.
+    this.#covered ??= findings.inventory
     this.#failures = findings.isComplete ? 0 : this.#failures + 1
     const backOff = Math.min(MAX_INTERVAL, MIN_INTERVAL * 2 ** (this.#failures - 1))
     this.#retryAt = now() + Math.min(nextLookIn(findings), findings.isComplete ? Infinity : backOff)

@@ -178,6 +178,24 @@ describe('a page that has changed', { concurrency: 4 }, () => {
     })
   }
 
+  test('waits too if the first copy is not over', async (t) => {
+    const { start, startThrough, rootOf, folder, raw } = await inFolder(t)
+    const root = join(folder, 'current')
+    pointAt(root, rootOf(one.files))
+    const other = await start({})
+    let isCopying = false
+    const store = through(raw, (method, key, proceed) => {
+      if (method !== 'put' || !key.includes('blobs/')) return proceed()
+      isCopying = true
+      return slowly(proceed)
+    })
+    const server = await startThrough(middleware, {}, { root, ...store })
+    await until(() => isCopying)
+    repoint(root, rootOf)
+    assert.equal(await served(server, '/'), two.page)
+    assert.equal(await served(other, two.entry.path), two.entry.text)
+  })
+
   test('is sent all the same if the store hangs', async (t) => {
     const { server } = await deployOneOfTwo(t, route, never, repoint)
     assert.equal(await served(server, '/'), two.page)
