@@ -17,15 +17,22 @@ export function originalOfSidecar(path: string): string | undefined {
   return suffix && path.slice(0, -suffix.length)
 }
 
+const rankings = memo<readonly SidecarEncoding[]>(MAX_REMEMBERED_HEADERS)
+
 /** The encodings of sidecars that a client accepts, its favourite first. */
-export function* acceptedSidecars(acceptEncoding: string | undefined): Generator<SidecarEncoding> {
-  let untried = SIDECAR_ENCODINGS
-  for (;;) {
-    const encoding = chooseEncoding(acceptEncoding, untried)
-    if (!encoding) return
-    yield encoding
-    untried = untried.filter((other) => other !== encoding)
+export function acceptedSidecars(acceptEncoding = ''): readonly SidecarEncoding[] {
+  let ranking = rankings.peek(acceptEncoding)
+  if (!ranking) {
+    ranking = rank(acceptEncoding, SIDECAR_ENCODINGS)
+    rankings.set(acceptEncoding, ranking)
   }
+  return ranking
+}
+
+function rank(acceptEncoding: string, offered: SidecarEncoding[]): SidecarEncoding[] {
+  const best = chooseEncoding(acceptEncoding, offered)
+  const others = offered.filter((other) => other !== best)
+  return best ? [best, ...rank(acceptEncoding, others)] : []
 }
 
 /** `chooseEncoding` for a fixed offer. Clients send few different headers, so it remembers them. */

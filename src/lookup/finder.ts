@@ -79,9 +79,9 @@ export class Finder {
     return this.#parts.list ? this.#listingByName(query) : undefined
   }
 
-  /** The full name of the file that wins for a path whenever it is there, whatever else is. */
+  /** The full name of the file that wins for a path whenever it is there, or whose sidecar does. */
   firstChoiceAt(path: string, { roots: [root], index: [index] }: Search): string | undefined {
-    if (!root || this.#parts.sidecars) return undefined
+    if (!root) return undefined
     return path.endsWith('/') ? index && below(root.name, path + index) : below(root.name, path)
   }
 

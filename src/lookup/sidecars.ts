@@ -1,4 +1,5 @@
 import { acceptedSidecars, SIDECAR_SUFFIXES } from '../http/encodings.js'
+import type { Stat } from '../options/source.js'
 import type { Root } from '../sources/root.js'
 import type { FullStat } from '../sources/version.js'
 import type { MaybePromise } from '../support/promises.js'
@@ -14,10 +15,19 @@ export type SidecarCheck = (
   original: FoundFile,
 ) => MaybePromise<boolean | undefined>
 
+/** What was at a path when it was looked at. */
+export interface Sighting {
+  root: Root
+  path: string
+  stat: Stat | undefined
+}
+
 export interface SidecarQuery {
   acceptEncoding?: string | undefined
   /** Hears of a file that is there only in encodings that the client does not accept. */
   onUnaccepted?: () => void
+  /** Hears of the original and of each sidecar that has had a part in the choice, there or not. */
+  onSighting?: (sighting: Sighting) => void
 }
 
 /** Finds the compressed copies that lie beside a file, for the `preCompressed` option. */
@@ -35,11 +45,13 @@ export class Sidecars {
     root: Root,
     path: string,
     original: FoundFile | undefined,
-    { acceptEncoding, onUnaccepted }: SidecarQuery,
+    { acceptEncoding, onUnaccepted, onSighting }: SidecarQuery,
   ): Promise<FoundFile | undefined> {
+    onSighting?.({ root, path, stat: original?.stat })
     for (const encoding of acceptedSidecars(acceptEncoding)) {
       const name = path + SIDECAR_SUFFIXES[encoding]
       const stat = await this.#inspector.stat(root, name)
+      onSighting?.({ root, path: name, stat })
       // No encoder writes an empty file, but a build that fails leaves one.
       if (stat?.kind !== 'file' || stat.size === 0) continue
       const found = { ...foundFile(root, name, stat), alias: path, sidecar: { encoding, original } }

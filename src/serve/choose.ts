@@ -5,6 +5,7 @@ import { acceptedEncodings } from '../http/headers.js'
 import { isPage } from '../http/media-types.js'
 import type { Query } from '../lookup/finder.js'
 import { type Found, publicPathOf } from '../lookup/found.js'
+import type { Sighting } from '../lookup/sidecars.js'
 import { toStats } from '../sources/stats.js'
 import { errors } from '../support/errors.js'
 import { andThen, type MaybePromise } from '../support/promises.js'
@@ -85,7 +86,7 @@ export async function chooseKept(
 }
 
 export function find(context: RequestContext, target: Target, path: string) {
-  // A prepared answer checks one file, so it cannot stand for a request that looks at a second.
+  // A prepared answer checks one look-up, so it cannot stand for a request that needs a second.
   if (context.hasLooked) context.forbidReuse()
   context.hasLooked = true
   return target.docroot.finder.find(queryFor(context, target, path, context.turn))
@@ -98,7 +99,8 @@ function queryFor(context: RequestContext, target: Target, path: string, turn?: 
   const wantsRange = headers.range !== undefined && send.acceptRanges
   const acceptEncoding = acceptedEncodings(headers)
   const onUnaccepted = () => context.variesBy(['accept-encoding'])
-  return { path, search, wantsSlash, turn, wantsRange, acceptEncoding, onUnaccepted }
+  const onSighting = (sighting: Sighting) => context.dependsOnFile(sighting)
+  return { path, search, wantsSlash, turn, wantsRange, acceptEncoding, onUnaccepted, onSighting }
 }
 
 /** Offers another path than the URL's, under the same guards as if it had been asked for. */

@@ -10,11 +10,13 @@ import { splitUrl } from '../http/url.js'
 import type { Search } from '../lookup/finder.js'
 import type { FoundFile } from '../lookup/found.js'
 import type { HostRules } from '../lookup/host-files.js'
+import type { Sighting } from '../lookup/sidecars.js'
 import type { PerRequest } from '../options/callbacks.js'
 import type { SendSettings } from '../options/settings.js'
 import type { Docroot } from '../site/docroot.js'
 import type { Site } from '../site/site.js'
 import type { Root } from '../sources/root.js'
+import { isSettled } from '../sources/version.js'
 import type { MaybePromise } from '../support/promises.js'
 import type { Adapter } from './adapter.js'
 
@@ -75,6 +77,8 @@ export class RequestContext {
   hasLooked = false
   /** What the answer depends on beside its file. Unset if it may not be used for another request. */
   dependencies: [question: Question, answer: unknown][] | undefined = []
+  /** With `preCompressed`: the file and its sidecars, as they were when one of them was chosen. */
+  sightings: Sighting[] | undefined
   /** What `allowedPath` has said for a prepared answer that then failed, so that it is asked only once. */
   earlierVerdicts: { path: string; root: Root; verdict: MaybePromise<boolean> }[] | undefined
 
@@ -113,6 +117,13 @@ export class RequestContext {
   /** Keeps this request's answer out of the table of prepared answers. */
   forbidReuse(): void {
     this.dependencies = undefined
+  }
+
+  dependsOnFile(sighting: Sighting): void {
+    // A file that has only just changed can change again without its stat showing it.
+    if (sighting.stat && !isSettled(sighting.stat, Date.now())) this.forbidReuse()
+    this.sightings ??= []
+    this.sightings.push(sighting)
   }
 
   /** Notes what a question gave for this request, and gives that back. */

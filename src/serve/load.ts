@@ -43,6 +43,8 @@ export async function load(
   let asset: Asset | undefined
 
   const claimed = docroot.pipeline?.claim(original)
+  // Whether a page is edited can depend on other files, even where its sidecar goes out unchanged.
+  if (claimed) context.forbidReuse()
   const demand = claimed && { base: toInertBase(adapter.base), call: callerFor(adapter), budget }
   const product = demand && (await docroot.pipeline?.productOf(claimed, demand))
   if (product && !(product.recipe.isUntouched && found.sidecar)) {

@@ -1,9 +1,18 @@
 import type { Slot } from '../cache/asset-cache.js'
-import type { Encoding } from '../http/encodings.js'
+import {
+  acceptedSidecars,
+  type Encoding,
+  SIDECAR_SUFFIXES,
+  type SidecarEncoding,
+} from '../http/encodings.js'
+import { acceptedEncodings } from '../http/headers.js'
+import { publicPathOf } from '../lookup/found.js'
+import type { Sighting } from '../lookup/sidecars.js'
+import type { Stat } from '../options/source.js'
 import type { Docroot } from '../site/docroot.js'
 import type { Site } from '../site/site.js'
 import { isSameVersion } from '../sources/version.js'
-import { andThen, isThenable, type MaybePromise } from '../support/promises.js'
+import { isThenable, type MaybePromise, withAll } from '../support/promises.js'
 import type { Codings } from './coding.js'
 import type { RequestContext } from './context.js'
 import type { Description } from './describe.js'
@@ -16,9 +25,13 @@ interface Entry {
   /** All else that `describe` reads of such a request. */
   kind: number
   encoding: Encoding | undefined
+  /** With `preCompressed`, the sidecars that such a request accepts, in its order. */
+  sidecars: string
   description: Description
+  /** The file, and with `preCompressed` all else that was looked at to choose it. */
+  sightings: Sighting[]
   dependencies: NonNullable<RequestContext['dependencies']>
-  /** The last turn in which the file was checked, and whether it was unchanged. */
+  /** The last turn in which those were checked, and whether they were unchanged. */
   turn: number
   isUnchanged: MaybePromise<boolean>
 }
@@ -27,7 +40,7 @@ type Parts = Pick<Site, 'settings' | 'cache' | 'freshness' | 'tally'> & { coding
 
 /**
  * Answers that the plain way has worked out, for cached files that are asked for by their own name
- * or as a folder's first index. It knows no rule: it only asks again what the plain way asked.
+ * or as a folder's first index, and for their sidecars. It knows no rule: it only asks again what the plain way asked.
  */
 export class PreparedAnswers {
   readonly #parts: Parts
@@ -39,21 +52,37 @@ export class PreparedAnswers {
     this.#parts = parts
   }
 
-  /** The cache's slot for the one file that could answer, if the request is of a kind that is kept. */
-  slotFor({ asked, adapter: { record } }: RequestContext): Slot | undefined {
-    const { url, send, docroot, path, search, disposition } = asked
+  /** The cache's slot for the file that is likely to answer, if the request is of a kind that is kept. */
+  slotFor(context: RequestContext): Slot | undefined {
+    const { url, send, docroot, path, search, disposition } = context.asked
+    const { record, request } = context.adapter
+    const { settings, cache } = this.#parts
     if (url ? !url.isCanonical || !url.isRouted : disposition) return undefined
-    if (send !== this.#parts.settings.send || record.hasMissed) return undefined
+    if (send !== settings.send || record.hasMissed) return undefined
+    // A range is taken from the original, so it would make another choice among the sidecars.
+    if (settings.preCompressed && request.headers.range !== undefined) return undefined
     const file = docroot.finder.firstChoiceAt(path, search)
-    return file === undefined ? undefined : this.#parts.cache.slotOf(file)
+    if (file === undefined) return undefined
+    for (const encoding of sidecarsFor(context)) {
+      const slot = cache.slotOf(file + SIDECAR_SUFFIXES[encoding])
+      if (slot) return slot
+    }
+    return cache.slotOf(file)
   }
 
   find(context: RequestContext, slot: Slot): Entry | undefined {
     const { path, docroot } = context.asked
     const kind = kindOf(context)
     const encoding = this.#encodingFor(context)
+    const sidecars = sidecarsFor(context).join()
     const entries = this.#entries.get(docroot)?.get(slot)
-    return entries?.find((it) => it.kind === kind && it.encoding === encoding && it.path === path)
+    return entries?.find(
+      (it) =>
+        it.kind === kind &&
+        it.encoding === encoding &&
+        it.sidecars === sidecars &&
+        it.path === path,
+    )
   }
 
   /** The entry's description, if all that it rests on still holds for this request. */
@@ -71,10 +100,7 @@ export class PreparedAnswers {
     }
     context.turn = await context.turns.join()
     if (entry.turn < context.turn) {
-      entry.isUnchanged = andThen(
-        freshness.stat(found.root, found.path, found.stat),
-        (stat) => stat?.kind === 'file' && isSameVersion(stat, found.stat),
-      )
+      entry.isUnchanged = this.#areUnchanged(entry.sightings)
       entry.turn = context.turn
     }
     const { isUnchanged } = entry
@@ -82,7 +108,7 @@ export class PreparedAnswers {
     if (!slot.isHeld || !freshness.isCurrent(asset, found.stat) || !isBlank(context))
       return undefined
     tally.hits++
-    context.adapter.record.resolvesTo(found.root, found.path)
+    context.adapter.record.resolvesTo(found.root, publicPathOf(found))
     return entry.description
   }
 
@@ -98,16 +124,41 @@ export class PreparedAnswers {
     this.#entries.set(asked.docroot, ofRoot)
     const outdated = this.find(context, slot)
     const others = ofRoot.get(slot)?.filter((entry) => entry !== outdated) ?? []
-    const key = { path: asked.path, kind: kindOf(context), encoding: this.#encodingFor(context) }
-    ofRoot.set(slot, [
-      ...others,
-      { ...key, description, dependencies, turn: 0, isUnchanged: false },
-    ])
+    const entry = {
+      path: asked.path,
+      kind: kindOf(context),
+      encoding: this.#encodingFor(context),
+      sidecars: sidecarsFor(context).join(),
+      description,
+      sightings: context.sightings ?? [file.found],
+      dependencies,
+      turn: 0,
+      isUnchanged: false,
+    }
+    ofRoot.set(slot, [...others, entry])
+  }
+
+  #areUnchanged(sightings: Sighting[]): MaybePromise<boolean> {
+    const { freshness } = this.#parts
+    const stats = sightings.map(({ root, path, stat }) => freshness.stat(root, path, stat))
+    return withAll(stats, (now) => sightings.every(({ stat }, index) => isSame(now[index], stat)))
   }
 
   #encodingFor({ adapter, asked }: RequestContext): Encoding | undefined {
     return this.#parts.codings.wantedBy(adapter.request.headers, asked.send.acceptRanges)
   }
+}
+
+const NO_SIDECARS: SidecarEncoding[] = []
+
+function sidecarsFor({ options, adapter }: RequestContext): readonly SidecarEncoding[] {
+  return options.preCompressed
+    ? acceptedSidecars(acceptedEncodings(adapter.request.headers))
+    : NO_SIDECARS
+}
+
+function isSame(now: Stat | undefined, then: Stat | undefined): boolean {
+  return now && then ? now.kind === then.kind && isSameVersion(now, then) : now === then
 }
 
 /** Whether the app has said nothing on the reply that `describe` would take up. */

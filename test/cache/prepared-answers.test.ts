@@ -3,6 +3,7 @@ import assert from 'node:assert/strict'
 import { mkdirSync, rmSync, utimesSync, writeFileSync } from 'node:fs'
 import { dirname, join } from 'node:path'
 import { test } from 'node:test'
+import { brotliCompressSync, gzipSync } from 'node:zlib'
 import compress from '@fastify/compress'
 import fc from 'fast-check'
 import Fastify from 'fastify'
@@ -29,6 +30,8 @@ const OPTIONS = {
 }
 const HEADERS = {
   gzip: { 'accept-encoding': 'gzip' },
+  br: { 'accept-encoding': 'gzip, br' },
+  'gzip first': { 'accept-encoding': 'br;q=0.5, gzip' },
   range: { range: 'bytes=1-2' },
   unchanged: { 'if-none-match': '*' },
   'private by a hook': { 'x-set': 'cache-control=private' },
@@ -88,7 +91,8 @@ async function answerOf({ app, asked }, { url, method, headers: names }) {
   asked.length = 0
   const sent = Object.assign({}, ...names.map((name) => HEADERS[name]))
   const { statusCode, headers, rawPayload } = await app.inject({ url, method, headers: sent })
-  const body = rawPayload.length > 0 ? String(decode({ headers, body: rawPayload })) : ''
+  const isWhole = rawPayload.length > 0 && statusCode !== 206
+  const body = String(isWhole ? decode({ headers, body: rawPayload }) : rawPayload)
   // The best level of compression takes the quick one's place at a moment of its own.
   const length = headers['content-encoding'] ? undefined : headers['content-length']
   const isAskedTwice = new Set(asked).size < asked.length && !url.startsWith('/d/')
@@ -193,6 +197,42 @@ test('no request gets the answer that was prepared for one of another kind', asy
     for (const [first, second] of group.flatMap((a) => group.map((b) => [a, b]))) {
       for (const _ of ['read', 'compressed', 'prepared']) await ours(first)
       assert.deepEqual(await ours(second), await plain(second), JSON.stringify([first, second]))
+    }
+  }
+})
+
+test('a prepared sidecar is never stale, whichever of the files changes', async (t) => {
+  const root = makeSite(t)
+  const encoders = { '': Buffer.from, '.br': brotliCompressSync, '.gz': gzipSync }
+  let version = 0
+  const write = (suffix) => () => {
+    const file = join(root, `a.txt${suffix}`)
+    writeFileSync(file, encoders[suffix](`Version ${++version}. `.repeat(200)))
+    utimesSync(file, 1.7e9, 1.7e9 + version)
+  }
+  const remove = (suffix) => () => rmSync(join(root, `a.txt${suffix}`))
+  const start = async (more) => {
+    const app = Fastify()
+    t.after(() => app.close())
+    await app.register(depot, { root, preCompressed: true, ...more })
+    return { app, asked: [] }
+  }
+  const [ours, plain] = await Promise.all([start({}), start({ beforeSend() {} })])
+  const kinds = [['br'], ['gzip'], [], ['br', 'range'], ['gzip first'], ['br', 'unchanged']]
+  const steps = [
+    ...[write(''), write('.gz'), write('.br'), write('.br'), write(''), write('.gz'), write('.br')],
+    ...[remove('.br'), remove(''), write(''), write('.br'), remove('.gz')],
+  ]
+  for (const [index, step] of steps.entries()) {
+    step()
+    const changedAt = Date.now()
+    for (const _ of ['just changed', 'read', 'prepared', 'from the table']) {
+      for (const headers of kinds) {
+        const request = { url: '/a.txt', headers }
+        const answers = [await answerOf(ours, request), await answerOf(plain, request)]
+        assert.deepEqual(answers[0], answers[1], `${headers} after step ${index}`)
+      }
+      await until(() => Date.now() > changedAt + 120)
     }
   }
 })
