@@ -32,7 +32,7 @@ export interface FileUrls {
 export function urlsOf(
   file: string,
   { index, extensions }: UrlStyle,
-  cleanUrls: CleanUrls | undefined,
+  cleanUrls?: CleanUrls,
 ): FileUrls {
   const { base, ext } = posix.parse(file)
   const folder = index.includes(base) ? file.slice(0, -base.length) : undefined

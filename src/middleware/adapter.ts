@@ -72,7 +72,7 @@ export class NodeAdapter implements Adapter {
   }
 
   /** As in serve-static, whatever is on the response counts. */
-  saysOfFile(): boolean {
+  isHeaderOfThisFile(): boolean {
     return true
   }
 
@@ -83,7 +83,7 @@ export class NodeAdapter implements Adapter {
 
   watchForAnswer(): void {
     beforeHead(this.#res, () => {
-      if (!this.#hasDecided) this.head.withdraw(this.head.bodyHeadersSetSince)
+      if (!this.#hasDecided) this.head.withdraw(this.head.appBodyHeaders)
     })
   }
 
@@ -113,7 +113,7 @@ export class NodeAdapter implements Adapter {
     else writeBody(this.request.raw, res, body, encodeAs, (error) => this.#abort(error))
   }
 
-  async passOn(headers: Headers, handler: PerRequest<unknown> | undefined): Promise<void> {
+  async passMissOn(headers: Headers, handler: PerRequest<unknown> | undefined): Promise<void> {
     if (this.isTaken) return
     if (this.#cameLate) return this.#giveUp(undefined, {})
     if (!handler) return this.#giveUp(undefined, headers)

@@ -51,7 +51,7 @@ export class Server<
       const { path, isCanonical } = request.path()
       const onlyFile = this.#onlyFile
       const isServed = isCanonical && (!onlyFile || path === '')
-      const url = { isCanonical: isServed, isRouted: true, isRoutedHere: everyPath }
+      const url = { isCanonical: isServed, isCatchAll: false, isRoutedHere: everyPath }
       return this.#target(docroot, (isServed && onlyFile) || path, url)
     })
   }

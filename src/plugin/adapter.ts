@@ -45,6 +45,7 @@ export class FastifyAdapter implements Adapter {
     this.callbackArgs = [reply.request, reply]
     this.record = record
     this.head = new Head(reply)
+    // @fastify/compress looks at a body's first bytes, to see whether it is compressed already.
     this.encoders = { own: route.encodes, app: hasAppCompression(reply), sniff: true }
     this.#reply = reply
     this.#mount = mount
@@ -68,8 +69,11 @@ export class FastifyAdapter implements Adapter {
     return hasTrailer(this.#reply)
   }
 
-  /** On our own route only a callback knows which file it is. A hook speaks of every answer. */
-  saysOfFile(name: string): boolean {
+  /**
+   * A handler that calls `sendFile` knows its file. On our own route, only `rewrite` and `beforeSend` do,
+   * so a header that was there before they ran has come from a hook that sets it on every answer.
+   */
+  isHeaderOfThisFile(name: string): boolean {
     const before = this.record.headersBeforeCallbacks
     return (
       !this.#isOwnRoute || (before !== undefined && before[name] !== this.head.appHeaders[name])
@@ -101,26 +105,27 @@ export class FastifyAdapter implements Adapter {
 
     // The app's compression has to see a HEAD answer's body to label it as it would a GET's. Only
     // our own routes have a hook after it that drops that body.
-    const showsBody = request.method !== 'HEAD' || (this.#isOwnRoute && this.encoders.app)
-    if (this.encoders.app) this.#steerAppCompression(response, showsBody)
+    const hooksGetBody = request.method !== 'HEAD' || (this.#isOwnRoute && this.encoders.app)
+    if (this.encoders.app) this.#steerAppCompression(response, hooksGetBody)
     // Without an error, HTTP/2 would end the stream as if the body were whole.
     if (body instanceof Readable) {
       body.once('error', (error) => reply.raw.headersSent && reply.raw.destroy(error))
     }
-    this.#claim.send(payloadOf(response, showsBody, this.hasTrailer))
-    if (showsBody && Buffer.isBuffer(body)) this.#mount.downloads.track(reply, body.length)
+    this.#claim.send(payloadOf(response, hooksGetBody, this.hasTrailer))
+    // So that `app.close()` does not cut the download off.
+    if (hooksGetBody && Buffer.isBuffer(body)) this.#mount.downloads.track(reply, body.length)
   }
 
   /** Lets the app's compression encode a body under another ETag, or keeps it away from the body. */
-  #steerAppCompression({ headers, tagIfEncoded }: Response, showsBody: boolean): void {
-    if (tagIfEncoded && showsBody) retagWhenEncoded(this.#reply, tagIfEncoded)
+  #steerAppCompression({ headers, tagIfEncoded }: Response, hooksGetBody: boolean): void {
+    if (tagIfEncoded && hooksGetBody) retagWhenEncoded(this.#reply, tagIfEncoded)
     else if (!headers['content-encoding']) refuseCompression(this.request)
   }
 
-  passOn(headers: Headers, handler: PerRequest<unknown> | undefined): Promise<void> | void {
+  passMissOn(headers: Headers, handler: PerRequest<unknown> | undefined): Promise<void> | void {
     if (this.isTaken) return
     const reply = this.#reply
-    // The app's not-found handler may count on a type of HTML that was set for a page.
+    // If the app has set `Content-Type: text/html`, its not-found handler may count on that.
     const isHtml = textOf(this.head.appHeaders['content-type'])?.startsWith('text/html')
     this.head.dropFileHeaders(isHtml ? ['cache-control', 'content-type'] : ['cache-control'])
     // From here on the reply is the app's, and nothing on it is ours to take back.

@@ -12,15 +12,15 @@ export class NoBody extends Readable {
 /** What to give `reply.send`. A file's has the `path` that onSend hooks know from @fastify/static. */
 export function payloadOf(
   { body, file, headers }: Response,
-  showsBody: boolean,
+  hooksGetBody: boolean,
   hasTrailer: boolean,
 ) {
-  if (file === undefined) return showsBody || body === undefined ? body : new NoBody()
+  if (file === undefined) return hooksGetBody || body === undefined ? body : new NoBody()
   // Fastify adds a Content-Type to a Buffer that has none, and a length unless a trailer follows.
   // It leaves a stream's headers alone.
   const lacksNothing = headers['content-type'] && (headers['content-length'] || hasTrailer)
   let payload: (Buffer | Readable) & { path?: string }
-  if (!showsBody || body === undefined || typeof body === 'string') payload = new NoBody()
+  if (!hooksGetBody || body === undefined || typeof body === 'string') payload = new NoBody()
   else if (Buffer.isBuffer(body) && !lacksNothing) payload = streamOf(body)
   else payload = body
   payload.path = file

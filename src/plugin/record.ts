@@ -13,9 +13,7 @@ export interface Claim {
   applyLateHeaders(): void
   /** Whether another send has to be dropped, because it would race ours. If so, it logs that. */
   barsSend(payload: unknown): boolean
-  /** Takes all that we wrote off the reply, because an error is to be sent in its place. */
   withdraw(): void
-  /** Leaves the reply to something else that is answering. */
   stepAside(): void
 }
 

@@ -12,13 +12,15 @@ import { dropLateEnding, isStillInHooks, watchSends } from './workarounds/fastif
  * Our hold on a reply that the app can still answer too: its handler may throw or send, a hook may
  * fail, or a timeout may strike. Only one answer goes out, and the app's never has a file's headers.
  *
- * - `deciding`: we are finding the answer. If the app sends one, it wins.
+ * - `deciding`: we are finding the answer. If the app sends one, it wins. A draft of our headers may be
+ *   on the reply already, for the header callbacks to see.
  * - `written`: Fastify has our answer. A second send is dropped, unless ours has failed.
  * - `over`: the reply is the app's again.
  */
 export class ReplyClaim implements Claim {
-  /** These two are left for our onSend hooks, and dropped if the reply fails. */
+  /** The encoding that our last onSend hook is to give the body. */
   encodeAs: Encoding | undefined
+  /** The user's headers, which our onSend hook applies so that they win over those of earlier hooks. */
   #lateHeaders: Headers | undefined
   readonly #reply: FastifyReply
   readonly #head: Head
@@ -26,8 +28,8 @@ export class ReplyClaim implements Claim {
   /** Whether a handler of the app's has called `sendFile`, and so may still be running. */
   readonly #isInAppHandler: boolean
   #state: 'deciding' | 'written' | 'over' = 'deciding'
-  /** The status that we wrote. It is only set for an answer without a Content-Length. */
-  #statusWithoutLength: number | undefined
+  /** Of the answer that we wrote. */
+  #written = { status: 0, hasLength: false }
   #stopWatching: (() => void) | undefined
 
   /** A later call of `sendFile` replaces an earlier one, unless that one is being sent already. */
@@ -65,13 +67,13 @@ export class ReplyClaim implements Claim {
     this.#state = 'written'
     this.#head.status = status
     this.#head.write(headers)
-    if (!headers['content-length']) this.#statusWithoutLength = status
+    this.#written = { status, hasLength: Boolean(headers['content-length']) }
     this.encodeAs = encodeAs
     this.#lateHeaders = lateHeaders
   }
 
   send(payload: unknown): void {
-    // Taken before the watch begins, so that our own send is not mistaken for a second one.
+    // Read before the watch begins, so that our own send is not mistaken for a second one.
     const { send } = this.#reply
     // The app's handler may still throw, and Fastify does not run our onError hook for every error.
     if (this.#isInAppHandler) this.watch()
@@ -86,22 +88,25 @@ export class ReplyClaim implements Claim {
     this.#head.write(vary ? { ...headers, vary } : headers)
   }
 
+  /** Ends the claim for an error, at any stage. Our status and every header of the file's go. */
   withdraw(): void {
     if (this.#state === 'over') return
     if (!this.#reply.raw.headersSent) this.#head.restoreStatus()
-    this.#takeBackHeaders([])
+    this.#end()
   }
 
+  /** Ends the claim for another answer. Our headers go, but those that the app has set for its body stay. */
   stepAside(): void {
-    if (this.#state === 'deciding' && !this.#reply.raw.headersSent) this.#head.restoreStatus()
+    const isDeciding = this.#state === 'deciding'
+    if (isDeciding && !this.#reply.raw.headersSent) this.#head.restoreStatus()
     if (this.#state !== 'over' && this.#head.isWritten) {
-      this.#takeBackHeaders(this.#state === 'deciding' ? this.#head.bodyHeadersSetSince : [])
+      this.#end({ keep: isDeciding ? this.#head.appBodyHeaders : [] })
     }
     this.unwatch()
     this.#state = 'over'
   }
 
-  /** Steps aside for the app's error or not-found handler, which we are about to call. */
+  /** Like `stepAside`, for the error or not-found handler that we are about to call, and shields its answer. */
   handOver(): void {
     this.stepAside()
     if (this.#isInAppHandler) dropLateEnding(this.#reply, () => this.#record.hasFailed)
@@ -118,10 +123,10 @@ export class ReplyClaim implements Claim {
   #letsAppSend(payload: unknown): boolean {
     const reply = this.#reply
     if (this.barsSend(payload)) return false
-    if (payload instanceof Error) this.#takeBackHeaders([])
+    if (payload instanceof Error) this.#end()
     // Our answer has failed, and this is an error handler's body, which has its own type by now.
-    else if (this.#state === 'written') this.#takeBackHeaders(['content-type'])
-    // Fastify sends nothing for an async handler that has ended without returning the reply.
+    else if (this.#state === 'written') this.#end({ keep: ['content-type'] })
+    // Fastify calls `send(undefined)` for an async handler that has ended without returning the reply.
     else if (payload === undefined && this.#isInAppHandler && reply.statusCode === 200) {
       reply.log.warn('The reply went out before its file: return or await reply.sendFile()')
     }
@@ -135,21 +140,23 @@ export class ReplyClaim implements Claim {
     // When its `handlerTimeout` strikes, Fastify itself calls our answer off.
     if (reply.sent || codeOf(payload) === 'FST_ERR_HANDLER_TIMEOUT') return false
     if (reply.raw.headersSent) return true
-    // Fastify removes the length when it begins to handle an error, so a length shows that none has come.
-    if (this.#statusWithoutLength === undefined) return isStillInHooks(reply)
-    // Otherwise our onError hook would have told us of one. That hook does not run in a not-found
-    // handler, nor for a second error. There, a status that is no longer ours is the only sign.
-    const wouldHaveHeard = !reply.request.is404 && !this.#record.hasFailed
-    return wouldHaveHeard || reply.statusCode === this.#statusWithoutLength
+    // What is left to tell is whether a hook has failed on our answer. If so, this send is the error's.
+    // Fastify removes Content-Length when it begins to handle an error, which settles it if we set one.
+    if (this.#written.hasLength) return isStillInHooks(reply)
+    // Our onError hook would have ended this claim by now, but it runs neither in a not-found handler
+    // nor for a second error. In those two cases, a changed status is the only sign of an error.
+    const onErrorWouldHaveRun = !reply.request.is404 && !this.#record.hasFailed
+    return onErrorWouldHaveRun || reply.statusCode === this.#written.status
   }
 
-  #takeBackHeaders(spared: string[]): void {
+  /** Ends the claim, and takes our headers off the reply, except for those in `keep`. */
+  #end({ keep }: { keep: string[] } = { keep: [] }): void {
     this.unwatch()
     this.#state = 'over'
     this.encodeAs = undefined
     this.#lateHeaders = undefined
     if (this.#reply.raw.headersSent) return
     this.#record.sent = undefined
-    this.#head.withdraw(spared)
+    this.#head.withdraw(keep)
   }
 }

@@ -75,7 +75,7 @@ export function routeAdder(
         url: {
           isPrefixOfPreset,
           isCanonical: isCanonicalUrl(request, urlPath, constraints),
-          isRouted: !route.isCatchAll,
+          isCatchAll: route.isCatchAll === true,
           isRoutedHere: (chosen) => route.isRoutedHere(request, urlPath, path, chosen),
         },
       })

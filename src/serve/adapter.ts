@@ -96,7 +96,7 @@ export interface Adapter {
   readonly hasTrailer: boolean
 
   /** Whether a header that the app has set beforehand is meant for this one file, and not for all. */
-  saysOfFile(name: string): boolean
+  isHeaderOfThisFile(name: string): boolean
 
   /** Use `resultOf` in callbacks.ts, which says what this gives. */
   call<Value>(callback: () => Value, role: CallbackRole): MaybePromise<Awaited<Value> | undefined>
@@ -107,7 +107,7 @@ export interface Adapter {
 
   write(response: Response): void
   /** Leaves a miss to the user's `notFound` handler, or without one to the app. */
-  passOn(headers: Headers, handler: PerRequest<unknown> | undefined): Promise<void> | void
+  passMissOn(headers: Headers, handler: PerRequest<unknown> | undefined): Promise<void> | void
   /** Takes back all that was written, and hands the error to the app. It never throws. */
   fail(error: Error, headers?: Headers): void
 }

@@ -1,9 +1,9 @@
-// The one way in which a function of the user's that gets the reply is called, and its result read.
+// Some of the user's callbacks are given the reply. They are all called from here.
 import type { PerRequest } from '../options/callbacks.js'
 import { andThen, type MaybePromise } from '../support/promises.js'
 import type { Adapter, CallbackRole } from './adapter.js'
 
-/** What a callback gave, if it or the app has answered the request meanwhile. */
+/** Stands in for a callback's result if the request has been answered while it ran. */
 export const ANSWERED = Symbol('answered')
 
 /**
@@ -23,6 +23,7 @@ export async function decisionOf(
   callback: PerRequest<unknown>,
   adapter: Adapter,
 ): Promise<unknown> {
+  // Tells later which headers were set for this one file, and which by a hook for all.
   adapter.record.headersBeforeCallbacks ??= adapter.head.current()
   return andThen(resultOf(callback, 'may answer', adapter), (result) =>
     adapter.isTaken ? ANSWERED : result,

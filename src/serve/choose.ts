@@ -12,7 +12,7 @@ import { andThen, type MaybePromise } from '../support/promises.js'
 import { toSentFile } from './adapter.js'
 import { ANSWERED, decisionOf } from './callbacks.js'
 import type { FileChoice, Outcome, RequestContext, Target } from './context.js'
-import { isAllowed, isRoutedHere, mayHave } from './guards.js'
+import { isAllowed, isRoutedHere, passesLaterGuards } from './guards.js'
 import { giveWayToApp, hostHeadersOf } from './host-headers.js'
 
 interface Choice {
@@ -23,11 +23,14 @@ interface Choice {
 
 type Role = Partial<Pick<FileChoice, 'standsIn' | 'status'>>
 
-/** `isRouted` tells whether the router has chosen our route for this very path. */
+/**
+ * Looks a path up under the app's routes and `allowedPath`. The routes need not be asked if
+ * `hasPassedRouter`, which says that the router has brought this very path to us.
+ */
 export async function choose(
   context: RequestContext,
   target: Target,
-  isRouted: boolean,
+  hasPassedRouter: boolean,
 ): Promise<Choice | undefined> {
   const { hash: hashing, allowedPath } = context.options
   const { record } = context.adapter
@@ -38,14 +41,15 @@ export async function choose(
   const path = real?.path ?? target.path
   record.resolvesTo(root, path)
 
-  if (!root || ((real || !isRouted) && !isRoutedHere(context, target, path))) return undefined
+  if (!root || ((real || !hasPassedRouter) && !isRoutedHere(context, target, path)))
+    return undefined
   if (allowedPath && !(await isAllowed(context, target, path, root))) return undefined
   context.turn ??= await context.turns.join()
   const found = await find(context, target, path)
   // A backslash is a legal letter on some disks; where it names nothing, it was a separator.
   if (!found && path.includes('\\')) throw new errors.FST_STATIC_FORBIDDEN_PATH()
   if (!found || (real && (found.kind !== 'file' || publicPathOf(found) !== path))) return
-  if (!(await mayHave(context, target, path, found))) return undefined
+  if (!(await passesLaterGuards(context, target, path, found))) return undefined
   if (found.kind === 'file') record.resolvesTo(found.root, publicPathOf(found))
   return { found, hash: real?.hash }
 }

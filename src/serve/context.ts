@@ -26,6 +26,7 @@ export interface Target {
   path: string
   docroot: Docroot
   send: SendSettings
+  /** The roots to look in, and the names to try there. */
   search: Search
   /** Whether a folder that is asked for without its slash is to be redirected. */
   wantsSlash: boolean
@@ -33,8 +34,8 @@ export interface Target {
   url?: {
     /** False for a spelling that the app's guarding routes had no chance to match. */
     isCanonical: boolean
-    /** False if the route takes all that has no other, so that its path is still to be asked about. */
-    isRouted: boolean
+    /** True for the route that `wildcard: false` adds for paths that have no route of their own. */
+    isCatchAll: boolean
     /** Whether it is the prefix without its slash, which a preset has redirected. */
     isPrefixOfPreset?: boolean
     /** Whether the router would have brought this path here too, had the client asked for it. */
@@ -67,11 +68,12 @@ export class RequestContext {
   target: Target
   /** The request headers that have had a say so far. */
   vary = NO_HEADERS
+  /** What the site's `_redirects` and `_headers` files say. */
   hostRules: HostRules | undefined
   /** The page's own URL path, if the page is sent in the place of a redirect to it. */
   pagePath: string | undefined
   /** Whether a rule that proxies has the path. */
-  isOfBackEnd = false
+  isProxiedByRule = false
   /** Set once it has waited for the other requests of its turn of the event loop. */
   turn: number | undefined
   hasLooked = false

@@ -33,7 +33,7 @@ export async function fallBack(context: RequestContext, gone?: FileChoice): Prom
 
 export function wantsShell(context: RequestContext): boolean {
   const { options, adapter, target } = context
-  if (!options.spa || context.isOfBackEnd) return false
+  if (!options.spa || context.isProxiedByRule) return false
   const byPath = options.isDeepLink?.(target.path)
   if (byPath !== undefined) return byPath
   context.variesBy(NAVIGATION_HEADERS)

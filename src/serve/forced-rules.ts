@@ -24,18 +24,18 @@ export async function guardingRule(
 ): Promise<Match | undefined> {
   if (!hasRules(context) || found.kind === 'unslashed') return undefined
   const name = publicPathOf(found)
-  const urls = urlsOf(name, target.search, undefined)
+  const urls = urlsOf(name, target.search)
   for (const path of otherPathsOf(context, target, target.path, found)) {
     const rule = ruleFor(context, path)
     if (!rule?.force) continue
-    if (refuses(rule)) return rule
-    if (isMeantForSiblings(rule, path, name, urls)) continue
+    if (endsInError(rule)) return rule
+    if (matchesIndexByAccident(rule, path, name, urls)) continue
     if (!(await leadsBack(context, target, rule, name))) return rule
   }
-  // Without `cleanUrls`, `/guide/` merely happens to give `/guide/index.html`. A rule there that
-  // refuses the page holds for its name too. A redirect does not, as it is about that one URL.
+  // Without `cleanUrls`, `/guide/` gives `/guide/index.html` but is not one of its own URLs. A rule that
+  // makes `/guide/` an error hides the file too. One that redirects it says nothing about the file.
   const rule = urls.short && urls.short !== target.path ? ruleFor(context, urls.short) : undefined
-  return rule?.force && refuses(rule) ? rule : undefined
+  return rule?.force && endsInError(rule) ? rule : undefined
 }
 
 /** Whether a request for `target`, which names `found` exactly, would not get it because of a rule. */
@@ -45,17 +45,23 @@ export async function isHiddenByRule(context: RequestContext, target: Target, fo
   return (await guardingRule(context, target, found)) !== undefined
 }
 
-/** We do not follow a rule that proxies, so its path is a miss. */
-function refuses(rule: Match): boolean {
+/** We do not proxy for a rule, so the path of one that asks for that is a 404. */
+function endsInError(rule: Match): boolean {
   return rule.kind === 'proxy' || rule.status >= 400
 }
 
 /**
- * `/blog/:slug` also matches `/blog/index.html`, but is not meant for the page at `/blog/`. So a rule
- * that matches an index below its folder's path counts only if its pattern spells that index's name.
+ * `/blog/:slug` matches `/blog/index.html`, but is not meant for the page at `/blog/`. A match is such an
+ * accident if `path` has the index's name in it and the rule's pattern does not.
  */
-function isMeantForSiblings({ pattern }: Match, path: string, file: string, { folder }: FileUrls) {
-  if (folder === undefined || path.length <= folder.length) return false
+function matchesIndexByAccident(
+  { pattern }: Match,
+  path: string,
+  file: string,
+  { folder }: FileUrls,
+) {
+  const namesIndex = folder !== undefined && path.length > folder.length
+  if (!namesIndex) return false
   const name = `/${posix.parse(file).name}`
   return !pattern.tokens.some((token) => token.kind === 'text' && token.text.includes(name))
 }
@@ -67,16 +73,17 @@ function isMeantForSiblings({ pattern }: Match, path: string, file: string, { fo
 async function leadsBack(context: RequestContext, target: Target, first: Match, name: string) {
   let rule = first
   for (let step = 0; step < MAX_STEPS; step++) {
-    const path = refuses(rule) ? undefined : destinationOf(rule, context)
+    const path = endsInError(rule) ? undefined : destinationOf(rule, context)
     if (path === undefined || refusalOf(path)) return false
     // A rule with status 200 serves its destination, which meets no further rule.
     const next = rule.kind === 'redirect' ? ruleFor(context, path) : undefined
     if (!next?.force && (path === target.path || (await gives(context, target, path, name)))) {
       return true
     }
-    // An unforced rule with a placeholder, such as `/* / 302`, would also match a login page that a
-    // hook or a proxy serves, so it is no proof that the client comes back.
+    // A catch-all such as `/* / 302` matches `/login` too, but never applies if the app serves `/login`
+    // itself. So an unforced rule is followed only if it names its path exactly.
     if (next?.kind !== 'redirect' || (!next.force && next.pattern.names.length > 0)) return false
+    // `ruleFor` notes only forced rules for a prepared answer, and this one may be unforced.
     context.forbidReuse()
     rule = next
   }
@@ -95,12 +102,12 @@ function destinationOf(rule: Match, context: RequestContext): string | undefined
   return decodeLeniently(pathname.slice(base.length)) || '/'
 }
 
-/** Whether a request for this path comes to `name`. A folder's name also stands for its index. */
+/** Whether a request for this path comes to `name`. If that is a folder, its index counts too. */
 async function gives(context: RequestContext, target: Target, path: string, name: string) {
   if (!isRoutedHere(context, target, path)) return false
   let found = await find(context, target, path)
   if (found?.kind === 'unslashed') found = await find(context, target, `${path}/`)
   if (!found) return false
   const there = publicPathOf(found)
-  return there === name || urlsOf(there, target.search, undefined).folder === name
+  return there === name || urlsOf(there, target.search).folder === name
 }

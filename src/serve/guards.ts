@@ -7,20 +7,20 @@ import type { Root } from '../sources/root.js'
 import { andThen, type MaybePromise } from '../support/promises.js'
 import type { Question, RequestContext, Target } from './context.js'
 
-/** The paths of what was found, other than `asked`, whose guards the request has to pass too. */
+/** The paths of what was found, other than `askedPath`, whose guards the request has to pass too. */
 export function otherPathsOf(
   { options }: RequestContext,
   { url, search }: Target,
-  asked: string,
+  askedPath: string,
   found: Found,
 ): string[] {
-  const name = publicPathOf(found)
-  // A call of `sendFile` names a file and not a URL, so clean URLs have no part in it.
+  const foundPath = publicPathOf(found)
+  // A call of `sendFile` has no `url`. It names a file, so clean URLs have no part in it.
   const cleanUrls = url && found.kind === 'file' ? options.cleanUrls : undefined
-  const own = cleanUrls ? urlsOf(name, search, cleanUrls).own : [name]
+  const own = cleanUrls ? urlsOf(foundPath, search, cleanUrls).own : [foundPath]
   // If `/docs` gives the index of that folder, a guard on `/docs/` has to hold as well.
-  const paths = skipsSlash(asked, name) ? [...new Set([`${asked}/`, ...own])] : own
-  return paths.filter((path) => path !== asked)
+  const paths = skipsSlash(askedPath, foundPath) ? [...new Set([`${askedPath}/`, ...own])] : own
+  return paths.filter((path) => path !== askedPath)
 }
 
 /**
@@ -28,9 +28,15 @@ export function otherPathsOf(
  * was found, and `allowedPath` for each further root that was searched. Before the look-up, the caller
  * has asked about `path` itself in the first root.
  */
-export async function mayHave(context: RequestContext, target: Target, path: string, found: Found) {
-  // With `wildcard: false`, only files have routes. A folder can get this far if a page has its name.
-  if (found.kind === 'listing' && target.url?.isRouted === false) return false
+export async function passesLaterGuards(
+  context: RequestContext,
+  target: Target,
+  path: string,
+  found: Found,
+) {
+  // With `wildcard: false`, nothing is listed. But `lib.html` makes `/lib/` pass as a spelling of that
+  // page, and the look-up may then find a folder `lib`.
+  if (found.kind === 'listing' && target.url?.isCatchAll) return false
   const others = otherPathsOf(context, target, path, found)
   if (!others.every((other) => isRoutedHere(context, target, other))) return false
   if (!context.options.allowedPath) return true
@@ -59,8 +65,8 @@ export function isAllowed(context: RequestContext, target: Target, path: string,
 }
 
 /**
- * The table of prepared answers may have called `allowedPath` for this request before it gave up.
- * Its verdicts are used up in their order, so that the user's function is not called twice.
+ * To check a cached answer, prepared.ts calls `allowedPath`. If that answer turns out not to fit, the
+ * request comes here. The verdicts are then used again, so that the user's function is not called twice.
  */
 function takeEarlierVerdict({ earlierVerdicts }: RequestContext, path: string, root: Root) {
   const next = earlierVerdicts?.[0]

@@ -94,7 +94,7 @@ export class Head {
   }
 
   /** The names of the headers that the app has set for a body of its own, in the place of ours. */
-  get bodyHeadersSetSince(): string[] {
+  get appBodyHeaders(): string[] {
     const current = this.current()
     return BODY_HEADERS.filter((name) => textOf(current[name]) !== textOf(this.#lastWritten(name)))
   }

@@ -56,7 +56,7 @@ export function withAppLabels(own: Labels, { send, standsIn }: Loaded, adapter: 
   if (standsIn || !adapter.head.hasLabels) return { ...own }
   const choose = (name: keyof Labels, appMayWin: boolean) => {
     const said = textOf(adapter.head.appHeaders[name])
-    return appMayWin && adapter.saysOfFile(name) ? (said ?? own[name]) : (own[name] ?? said)
+    return appMayWin && adapter.isHeaderOfThisFile(name) ? (said ?? own[name]) : (own[name] ?? said)
   }
   const isUnknown = typeof send.contentType !== 'string' && own['content-type'] === UNKNOWN_TYPE
   return {

@@ -16,7 +16,7 @@ import type { Adapter, Response } from './adapter.js'
 import type { Listing, RequestContext, Target } from './context.js'
 import type { Describing } from './describe.js'
 import { isHiddenByRule } from './forced-rules.js'
-import { isAllowed, isRoutedHere, mayHave } from './guards.js'
+import { isAllowed, isRoutedHere, passesLaterGuards } from './guards.js'
 import { computeHeaders } from './user-headers.js'
 
 type UrlQuery = Record<string, unknown>
@@ -115,7 +115,7 @@ async function wouldBeServed(context: RequestContext, listed: Target, root: Root
   return (
     isRoutedHere(context, target, path) &&
     (await isAllowed(context, target, path, firstRoot)) &&
-    (await mayHave(context, target, path, found)) &&
+    (await passesLaterGuards(context, target, path, found)) &&
     !(listed.url && (await isHiddenByRule(context, target, found)))
   )
 }

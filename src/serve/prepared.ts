@@ -57,7 +57,7 @@ export class PreparedAnswers {
     const { url, send, docroot, path, search, disposition } = context.asked
     const { record, request } = context.adapter
     const { settings, cache } = this.#parts
-    if (url ? !url.isCanonical || !url.isRouted : disposition) return undefined
+    if (url ? !url.isCanonical || url.isCatchAll : disposition) return undefined
     if (send !== settings.send || record.hasMissed) return undefined
     // A range is taken from the original, so it would make another choice among the sidecars.
     if (settings.preCompressed && request.headers.range !== undefined) return undefined

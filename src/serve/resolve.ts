@@ -14,7 +14,7 @@ import { ruleFor } from './rules.js'
 
 /**
  * The first of these that has an answer wins: `rewrite`, a forced rule, a file or folder, and a rule
- * that is not forced. Nothing means that none has, which leaves the fallbacks.
+ * that is not forced. If none has, the result is undefined, and the fallbacks are tried.
  */
 export async function resolve(context: RequestContext): Promise<Outcome | undefined> {
   const { asked, options } = context
@@ -22,7 +22,10 @@ export async function resolve(context: RequestContext): Promise<Outcome | undefi
   const skipsLookUp = isOddUrl(context, error)
   if (error && !skipsLookUp) return { kind: 'refusal', error }
 
-  if (asked.docroot.hostFiles) context.dependsOn(readHostRules, await readHostRules(context))
+  if (asked.docroot.hostFiles) {
+    const hostRules = await readHostRules(context)
+    context.dependsOn(readHostRules, hostRules)
+  }
   if (asked.url && options.rewrite && !skipsLookUp) {
     const outcome = await rewrite(context)
     if (outcome) return outcome
@@ -39,10 +42,12 @@ async function resolveByLookUp(
 ): Promise<Outcome | undefined> {
   const { asked, target, options } = context
   const isRewritten = target !== asked
-  const isRouted = !isRewritten && target.url?.isRouted !== false
-  let choice = await choose(context, target, isRouted)
+  const hasPassedRouter = !isRewritten && !target.url?.isCatchAll
+  let choice = await choose(context, target, hasPassedRouter)
+  // An earlier release may have a hashed file that this one lacks.
   if (!choice && target.docroot.kept) choice = await chooseKept(context, target)
   if (choice?.found.kind === 'unslashed') {
+    // A folder without its slash is redirected, or is served here as it would be with one, or is a miss.
     const next = await toFolderUrl(context, rule)
     if (next && next !== 'stay') return next
     choice = next && (await choose(context, { ...target, path: `${target.path}/` }, false))
@@ -57,6 +62,7 @@ async function resolveByLookUp(
   }
   const mayRedirect = options.cleanUrls && target.url && !isRewritten && !choice.hash
   const redirect = mayRedirect ? await toPageUrl(context, choice.found) : undefined
+  // `offer` gives no outcome if `beforeSend` turns the file down.
   const outcome = redirect ?? (await offer(context, target, choice))
   return outcome ?? (rule && follow(context, rule, false))
 }
@@ -73,11 +79,13 @@ function readHostRules(context: RequestContext) {
  * Whether a URL can name no file, but is not to be refused either. A single-page app may well have a
  * route such as `/view/a%2Fb` or `/go/https://example.com`. Such a URL is never looked up, and goes
  * on to the rules and the fallbacks. `error` is what the path would otherwise be refused with.
+ *
+ * A URL that is not canonical has an escape, such as `%2F`, that the app's routes did not decode.
  */
 function isOddUrl(context: RequestContext, error: Error | undefined): boolean {
   const { path, url } = context.asked
   if (!url) return false
-  // A backslash is legal in a file's name on some disks, so what it gets depends on who asks.
+  // A backslash is legal in a file's name on some disks, so only a page load is sent on to the shell.
   const hasBackslash = path.includes('\\')
   if (hasBackslash) context.forbidReuse()
   if (!error) return !url.isCanonical || (hasBackslash && wantsShell(context))
@@ -103,7 +111,7 @@ async function rewrite(context: RequestContext): Promise<Outcome | undefined> {
   const path = result.replace(/^\/?/, '/')
   const error = refusalOf(path)
   if (error) return { kind: 'refusal', error }
-  // If the new path is a folder, it is served as it is: a slash on the client's URL would not name it.
+  // A folder that the callback names is served at once. Redirecting the client's URL to a slash would not help.
   if (path !== asked.path) context.target = { ...asked, path, wantsSlash: false }
   return undefined
 }
@@ -118,7 +126,7 @@ async function follow(
   adapter.record.rule = rule
   // We do not proxy for a rule. Its path is a miss, which must not get the app's shell.
   if (rule.kind === 'proxy') {
-    context.isOfBackEnd = true
+    context.isProxiedByRule = true
     return undefined
   }
   if (rule.kind === 'redirect') {
@@ -127,9 +135,10 @@ async function follow(
     return { kind: 'redirect', status, location: url }
   }
   const { path, status, isCatchAll, force } = rule
-  // A catch-all rule leads to one fixed file. Any other may copy a part of the odd URL into a file's name.
+  // `isCatchAll` means that many paths lead to one file, as in `/* /index.html`. Any other rule may copy
+  // a part of the odd URL into a file's name.
   if (isOdd && !isCatchAll) return undefined
-  // A missing hashed script has to be a 404, or the browser would run the page and keep it for a year.
+  // A missing hashed script has to be a 404, or the browser would get HTML for it, and might keep that.
   // A forced rule is there to cover files that exist, so it still applies to those.
   if (isCatchAll && status === 200 && looksFingerprinted(context)) {
     const exists = force && !isOdd && (await find(context, target, target.path))

@@ -116,7 +116,7 @@ export function sendMiss(miss: Miss, errorPages: boolean, adapter: Adapter): Pro
   const headers = miss.mayAppear ? revalidation(head.appHeaders) : {}
   if (vary.length > 0) headers.vary = withVary(head.appHeaders.vary, vary)
   const page = mayGetPage && errorPageFor(request.headers, 404)
-  if (!page) return adapter.passOn(headers, miss.handler)
+  if (!page) return adapter.passMissOn(headers, miss.handler)
   head.dropFileHeaders(['cache-control'])
   adapter.write({ status: 404, headers: { ...headers, ...page.headers }, body: page.body })
 }

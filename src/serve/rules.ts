@@ -21,8 +21,8 @@ function firstRule(context: RequestContext, path: string): Match | undefined {
 }
 
 /**
- * Names what the rules do to the answer for a file that exists, so that two requests can be compared.
- * Only a forced rule wins over a file. But matching any rule may have read a header, which adds a Vary.
+ * A token that is equal for two requests if the rules do the same to an existing file for both. Only a
+ * forced rule wins over a file. But while any rule is matched, `ruleUrl` may add a header to `vary`.
  */
 function effectOnFile(rule: Match | undefined, { vary }: RequestContext): string {
   if (rule?.force) return rule.source

@@ -1,18 +1,18 @@
 // What Express's `compression` has no public interface for. test/project/workarounds.test.ts
-// watches the reasons.
+// fails when it changes so that one of these breaks, or is no longer needed.
 import type { IncomingMessage, ServerResponse } from 'node:http'
 
-/** `flush` is the one trace that it leaves on a response. */
+/** `flush` is the one trace that `compression` leaves on a response. */
 export function hasAppCompression(res: ServerResponse): boolean {
   return 'flush' in res
 }
 
-/** It would encode a slice of the plain bytes. It reads this header at the last moment. */
+/** For a 206, which `compression` would encode. It reads this header only when the response begins. */
 export function refuseCompression(req: IncomingMessage): void {
   req.headers['accept-encoding'] = 'identity'
 }
 
-/** It would leave the plain body's strong ETag on an encoded one, and tells nobody when it encodes. */
+/** `compression` would leave the plain body's strong ETag on an encoded one, and tells nobody when it encodes. */
 export function retagWhenEncoded(
   res: ServerResponse,
   tagFor: (encoding: string) => string | undefined,

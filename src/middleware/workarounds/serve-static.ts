@@ -4,8 +4,9 @@ import { type Headers, textOf } from '../../http/headers.js'
 import { beforeHead } from './node.js'
 
 /**
- * Sets a miss's cache policy, unless a later middleware has the file and a policy for it. That can
- * only be told as the head goes out, and serve-static sets no policy if it finds one.
+ * For a missing hashed file, whose 404 no cache may keep. A later middleware may still have the file,
+ * and serve-static leaves a Cache-Control alone that is already set. So `policy` is set only as the head
+ * goes out, and only if what goes out is not that file with a policy of its own.
  */
 export function setUnlessFound(res: ServerResponse, policy: Headers): void {
   beforeHead(res, (status) => {
@@ -13,8 +14,8 @@ export function setUnlessFound(res: ServerResponse, policy: Headers): void {
     // No page has a hashed name, so this is the app's shell or its 404 page.
     const isPage = textOf(res.getHeader('content-type'))?.startsWith('text/html')
     if (status >= 400 || isPage || !app) {
-      const noLaxer = app ? { 'cache-control': cachePolicy({ app, isStandIn: true }).value } : {}
-      for (const [name, value] of Object.entries({ ...policy, ...noLaxer })) {
+      const stricter = app ? { 'cache-control': cachePolicy({ app, isStandIn: true }).value } : {}
+      for (const [name, value] of Object.entries({ ...policy, ...stricter })) {
         if (value) res.setHeader(name, value)
       }
     }

@@ -1,5 +1,5 @@
-// What @fastify/compress has no public interface for. test/project/workarounds.test.ts watches the
-// reasons.
+// What @fastify/compress has no public interface for. test/project/workarounds.test.ts fails when
+// it changes so that one of these breaks, or is no longer needed.
 
 import type { Transform } from 'node:stream'
 import zlib from 'node:zlib'
@@ -13,7 +13,7 @@ type Done = (error: Error | null, payload?: unknown) => void
 
 /** Has @fastify/compress encode a payload, in the encoding that has been decided on. */
 export function compress(reply: FastifyReply, payload: unknown, encoding: Encoding, done: Done) {
-  // It would leave the encoder of an aborted download, and its megabytes, to the collector.
+  // @fastify/compress would leave the encoder of an aborted download, and its megabytes, to the collector.
   const hook = borrowHook((encoder) => {
     whenOver(reply.request.raw, reply.raw, () => encoder.destroy())
     return encoder
@@ -23,11 +23,13 @@ export function compress(reply: FastifyReply, payload: unknown, encoding: Encodi
 }
 
 /**
- * Shows the plugin one blank route, and keeps the hook that it adds. A real registration in the app's
- * scope would compress the app's routes; one around our routes would hide from them the values that
- * the app later decorates its replies with; and one anywhere else would have to be made at every start.
+ * Runs @fastify/compress on a stand-in for Fastify with one blank route, and keeps the hook that it adds.
+ * Registering it for real would not do:
+ * - in the app's scope, it would compress the app's own routes;
+ * - in a scope around our routes, those would lack the reply decorators that the app adds later;
+ * - in a scope of its own, every start would pay for it, whether or not anything needs it.
  */
-function borrowHook(own: (encoder: Transform) => Transform): onSendHookHandler {
+function borrowHook(track: (encoder: Transform) => Transform): onSendHookHandler {
   const route: { onSend?: onSendHookHandler[] } = {}
   const scope = {
     decorateReply() {},
@@ -40,10 +42,10 @@ function borrowHook(own: (encoder: Transform) => Transform): onSendHookHandler {
     globalDecompression: false,
     zlib: {
       ...zlib,
-      createGzip: () => own(zlib.createGzip()),
-      createBrotliCompress: () => own(createEncoder('br', 'passing')),
+      createGzip: () => track(zlib.createGzip()),
+      createBrotliCompress: () => track(createEncoder('br', 'passing')),
       ...(isAvailable('zstd') && {
-        createZstdCompress: () => own(createEncoder('zstd', 'passing')),
+        createZstdCompress: () => track(createEncoder('zstd', 'passing')),
       }),
     },
   }
@@ -57,13 +59,13 @@ export function hasAppCompression(reply: FastifyReply): boolean {
   return typeof (reply as { compress?: unknown }).compress === 'function'
 }
 
-/** The plugin can be switched off for one reply only by a header of the request. */
+/** Only a header of the request can switch @fastify/compress off for one reply. */
 export function refuseCompression(request: FastifyRequest): void {
   request.headers = { ...request.headers, 'x-no-compression': 'true' }
 }
 
 /**
- * Changes the ETag at the moment that the app's copy encodes the body, which would otherwise keep
+ * Changes the ETag at the moment that the app's @fastify/compress encodes the body, which would otherwise keep
  * the plain body's strong one. No hook of ours could: if the plugin is registered after us, its own comes last.
  */
 export function retagWhenEncoded(

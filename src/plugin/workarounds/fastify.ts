@@ -1,4 +1,5 @@
-// What Fastify has no public interface for. test/project/workarounds.test.ts watches the reasons.
+// What Fastify has no public interface for. test/project/workarounds.test.ts fails when
+// Fastify changes so that one of these breaks, or is no longer needed.
 
 import type { FastifyReply } from 'fastify'
 import type { HeaderTarget } from '../../options/callbacks.js'
@@ -34,7 +35,10 @@ export function withSetHeader(reply: FastifyReply & Partial<HeaderTarget>): Head
   return Object.assign(reply, { setHeader: reply.setHeader ?? reply.header })
 }
 
-/** Whether an answer that had this header is still in the onSend hooks. Handling an error removes it. */
+/**
+ * For a reply that was sent with this header: whether it is still in the onSend hooks. Fastify keeps
+ * headers to itself until the hooks are through, and removes these two if a hook fails.
+ */
 export function isStillInHooks(
   reply: FastifyReply,
   header: 'content-length' | 'content-type' = 'content-length',
@@ -43,34 +47,43 @@ export function isStillInHooks(
 }
 
 /**
- * For a reply that goes to the app's error or not-found handler while a route's handler may still be
- * running. What Fastify sends when that one ends, nothing or an error, must not race their answer.
+ * For a reply that we pass to the app's error or not-found handler, while the route's handler that
+ * called `sendFile` may still be running. When that one ends, Fastify calls `send` with undefined or
+ * with what it threw. That late send is dropped if the other handler's answer is in the hooks.
  */
 export function dropLateEnding(reply: FastifyReply, hasFailed: () => boolean): void {
-  let mark: Parameters<typeof isStillInHooks>[1]
-  let isSending = false
-  let hadFailed = false
+  /** The header which shows that the last send has reached the hooks. Unset before the first send. */
+  let proof: Parameters<typeof isStillInHooks>[1]
+  let isInsideLastSend = false
+  let hadFailedAtLastSend = false
   watchSends(reply, (payload) => {
     const isError = payload instanceof Error
-    // A type does not tell of a send that threw, nor once an error handler may have set its own.
-    const mayBeTheirs =
-      isError && mark === 'content-type' && (isSending || hasFailed() !== hadFailed)
-    if (mark && (isError || payload === undefined) && !mayBeTheirs && isStillInHooks(reply, mark)) {
+    const mayBeLateEnding = isError || payload === undefined
+    // An error may instead come from the last send itself: that send threw, or one of its hooks failed
+    // and an error handler ran. Both can leave a Content-Type on the reply, which then proves nothing.
+    const lastSendMayHaveFailed =
+      isError &&
+      proof === 'content-type' &&
+      (isInsideLastSend || hasFailed() !== hadFailedAtLastSend)
+    if (proof && mayBeLateEnding && !lastSendMayHaveFailed && isStillInHooks(reply, proof)) {
       reply.log.warn({ err: payload }, 'The reply has an answer already')
       return false
     }
-    // An error gets its length from the last error handler, just before the hooks.
-    mark = isError ? 'content-length' : 'content-type'
-    hadFailed = hasFailed()
-    isSending = true
+    // A body gets its type as it is sent. An error gets its length just before the hooks.
+    proof = isError ? 'content-length' : 'content-type'
+    hadFailedAtLastSend = hasFailed()
+    isInsideLastSend = true
     queueMicrotask(() => {
-      isSending = false
+      isInsideLastSend = false
     })
     return true
   })
 }
 
-/** `hasTrailer` needs a name. Its table is made for the first trailer, and inherits this one. */
+/**
+ * Whether the reply has any trailer. Fastify can only be asked about one name. It makes a plain object
+ * when the first trailer is added, and every plain object inherits a `constructor`.
+ */
 export function hasTrailer(reply: FastifyReply): boolean {
   return reply.hasTrailer('constructor')
 }

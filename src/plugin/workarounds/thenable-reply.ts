@@ -6,11 +6,8 @@ import type { FastifyReply } from 'fastify'
 import type { CallbackRole } from '../../serve/adapter.js'
 import { isThenable, type MaybePromise } from '../../support/promises.js'
 
-// The last three are @fastify/cookie's, and `setHeader` is ours.
-const SETTERS = [
-  ...['header', 'headers', 'removeHeader', 'type', 'code', 'status', 'setHeader'],
-  ...['setCookie', 'cookie', 'clearCookie'],
-]
+const SETTERS = ['header', 'headers', 'removeHeader', 'type', 'code', 'status', 'setHeader']
+const COOKIE_SETTERS = ['setCookie', 'cookie', 'clearCookie']
 
 type Method = (...args: unknown[]) => unknown
 
@@ -25,6 +22,7 @@ export function callWithReply<Value>(
   role: CallbackRole,
   mayAppAwaitReply: boolean,
 ): MaybePromise<Awaited<Value> | undefined> {
+  // A callback that only gives a value never sends, so for it the reply need not be a thenable at all.
   let setters = role === 'may answer' ? chainWithoutThen(reply) : undefined
   let showThen = role === 'may answer' ? undefined : hideThen(reply)
   const restore = () => {
@@ -44,7 +42,8 @@ export function callWithReply<Value>(
     restore()
     return unlessReply(result as Awaited<Value>)
   }
-  // While the callback waits, the app's own code may run. If that awaits the reply, it has to wait.
+  // While the callback waits, the handler that called `sendFile` may await the reply. That has to last
+  // until the reply is sent, so `then` comes back, and from here on only the setters hide it.
   if (showThen && mayAppAwaitReply) {
     showThen()
     showThen = undefined
@@ -65,6 +64,7 @@ function hideThen(reply: FastifyReply): () => void {
 /** Has the setters return `chain`, which is the reply without its `then`, until `restore` is called. */
 function chainWithoutThen(reply: FastifyReply) {
   const { statusCode } = reply
+  // The wrappers stay on this one reply, and afterwards return what the setters do.
   let isActive = true
   // Methods run on the reply itself, so that one which sends gives back the reply with its `then`.
   const chain = new Proxy(reply, {
@@ -74,7 +74,7 @@ function chainWithoutThen(reply: FastifyReply) {
     },
   })
   const methods = reply as unknown as Record<string, Method | undefined>
-  for (const name of SETTERS) {
+  for (const name of [...SETTERS, ...COOKIE_SETTERS]) {
     const setter = methods[name]
     if (typeof setter !== 'function') continue
     methods[name] = (...args) => {
