@@ -1,7 +1,7 @@
 import assert from 'node:assert/strict'
 import { createHash, randomBytes } from 'node:crypto'
 import { once } from 'node:events'
-import { appendFileSync } from 'node:fs'
+import { appendFileSync, writeFileSync } from 'node:fs'
 import http from 'node:http'
 import http2 from 'node:http2'
 import https from 'node:https'
@@ -292,6 +292,8 @@ describe('--proxy', { concurrency: 2 }, () => {
         refusalOf(`ws://127.0.0.1:${cli.port}${path}/manual`),
       ])
       assert.deepEqual([page.status, post.status, socket], [status, status, status], path)
+      const upload = { method: 'POST', body: Buffer.alloc(10_000_000) }
+      assert.equal((await send(cli.port, `${path}/manual`, upload)).status, status, path)
       assert.match(page.text, new RegExp(`<b>${status}</b>`))
       assert.doesNotMatch(post.text, /127\.0/)
       await until(() => cli.stderr.includes(`No answer from the back end ${url}: `), 'a warning')
@@ -537,6 +539,28 @@ describe('--proxy', { concurrency: 2 }, () => {
         if (answer.status === 200) assert.match(JSON.parse(answer.text).url, /^\/api/)
       }
     }
+  })
+
+  test('a back end that has moved is found at its new address', {
+    skip: process.platform !== 'linux' && 'needs a second loopback address',
+  }, async (t) => {
+    const old = http.createServer((_request, response) => response.end('old'))
+    const [, port] = (await startBackend(t, old)).split(':')
+    const moved = http.createServer((_request, response) => response.end('new'))
+    await once(moved.listen(port, '127.0.0.2'), 'listening')
+    t.after(() => moved.close().closeAllConnections())
+    // The config stands in for a name server.
+    const config = `const dns = require('node:dns')
+      const { lookup } = dns
+      dns.lookup = (name, ...rest) =>
+        lookup(name === 'api.test' ? require('node:fs').readFileSync('address', 'utf8') : name, ...rest)`
+    const cwd = makeSite(t, { 'c.cjs': config, address: '127.0.0.1' })
+    const args = ['--config', 'c.cjs', '--proxy', `/api=http://api.test:${port}`]
+    const cli = await serve(t, args, { cwd })
+    assert.equal(await cli.text('/api'), 'old')
+    writeFileSync(join(cwd, 'address'), '127.0.0.2')
+    old.close().closeAllConnections()
+    assert.equal(await cli.text('/api'), 'new')
   })
 
   test('the routes of setup() keep their methods, and leave the others', async (t) => {
