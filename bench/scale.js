@@ -1,7 +1,7 @@
 // Measures how costs grow with the site and the clients. Prints Markdown.
 import { mkdtemp, rm } from 'node:fs/promises'
 import { tmpdir } from 'node:os'
-import { join } from 'node:path'
+import { join, resolve } from 'node:path'
 import { parseArgs } from 'node:util'
 import { coldStarts } from './scale/cold-start.js'
 import { largeSites } from './scale/large-sites.js'
@@ -38,7 +38,7 @@ for (const [name, scenario] of Object.entries(scenarios)) {
     return running.at(-1)
   }
   try {
-    const builds = flags.builds ?? scratch
+    const builds = resolve(flags.builds ?? scratch)
     console.log(`\n${await scenario({ scratch, builds, rounds, seconds, baseline, start })}`)
   } finally {
     await Promise.all(running.map((server) => server.stop()))

@@ -17,7 +17,7 @@ export const MAX_ENCODED_FILE = 32 * 1024 * 1024
  */
 export const RECORD_COST = 4096
 /** Other jobs wait behind such a read, so a source that hangs must not hold it for ever. */
-const READ_PATIENCE = 30_000
+export const READ_PATIENCE = 30_000
 
 /** One version of one file, with all that is worked out once for it. */
 export interface Asset extends Reading {

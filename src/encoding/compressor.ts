@@ -1,4 +1,4 @@
-import type { Readable } from 'node:stream'
+import { pipeline, type Readable } from 'node:stream'
 import { type Asset, bytesOf } from '../cache/asset.js'
 import type { AssetCache } from '../cache/asset-cache.js'
 import type { RedisTier } from '../cache/redis-tier.js'
@@ -9,10 +9,19 @@ import type { CompressSettings } from '../options/settings.js'
 import { streamOf } from '../sources/read.js'
 import type { MaybePromise } from '../support/promises.js'
 import type { Waiter } from '../support/tasks.js'
-import { encodedStream, recordedStream } from './encoded-stream.js'
-import { bestEffortFor, type Effort, encode, LEVELS, WORTHWHILE_RATIO } from './encoders.js'
+import {
+  bestEffortFor,
+  createEncoder,
+  type Effort,
+  encode,
+  joinChunks,
+  LEVELS,
+  lengthOf,
+  WORTHWHILE_RATIO,
+} from './encoders.js'
 import type { Step } from './pace.js'
 import { runInBackground, runUrgently } from './queue.js'
+import { Recording } from './recording.js'
 
 // What Redis holds for bytes that are not worth compressing.
 const NOT_WORTHWHILE = Buffer.alloc(0)
@@ -25,7 +34,7 @@ const ANSWERS_THAT_EARN = 50
 const MAX_AWAITED_SIZE = 4 * 1024 * 1024
 /** A file that would have to shrink more than this to fit in the cache is not even tried. */
 const MOST_SHRINKAGE = 100
-/** Each recording holds up to `cache.maxFileSize` that the cache does not count yet. */
+/** Each recording holds an encoder, and encoded bytes that the cache does not count yet. */
 const MAX_RECORDINGS = 8
 
 interface Options extends Pick<CompressSettings, 'effort'> {
@@ -39,8 +48,8 @@ export class Compressor {
   readonly #redis: RedisTier | undefined
   readonly #options: Options
   readonly #waiters = new WeakMap<Promise<unknown>, Waiter[]>()
-  /** The variants that are being made by a running answer. */
-  readonly #recordings = new Set<{ keeper: Asset; encoding: Encoding }>()
+  /** The variants of large files that are being made. */
+  readonly #recordings = new Set<{ keeper: Asset; encoding: Encoding; recording: Recording }>()
 
   constructor(cache: AssetCache, redis: RedisTier | undefined, options: Options) {
     this.#cache = cache
@@ -91,24 +100,15 @@ export class Compressor {
     return made
   }
 
-  /** Encodes an asset while it is sent. The first such answer leaves its bytes in the cache. */
+  /** Encodes an asset while it is sent. Where the cache has a place for the result, that is done once. */
   streamVariant(asset: Asset, encoding: Encoding): Readable {
-    const { body, size } = asset
-    const plain = Buffer.isBuffer(body) ? streamOf(body) : body.stream(0, size)
+    // An error reaches the reader through the last stream.
+    const encodeAlone = () =>
+      pipeline(plainStreamOf(asset), createEncoder(encoding, 'passing'), () => {})
     const keeper = this.#cache.keeperOf(asset)
-    if (!keeper || !this.#mayRecord(keeper, encoding)) return encodedStream(plain, encoding)
-
-    const recording = { keeper, encoding }
-    const end = () => this.#recordings.delete(recording)
-    const keep = (bytes: Buffer | null) => {
-      end()
-      this.#keepQuick(keeper, encoding, bytes)
-      // When this answer began, there was no variant to credit it to.
-      this.countAnswer(keeper, encoding)
-    }
-    this.#recordings.add(recording)
-    const maxSize = this.#cache.maxVariantSize
-    return recordedStream(plain, size, encoding, { maxSize, keep }).once('close', end)
+    const recording = keeper && this.#recordingOf(keeper, encoding)
+    // A recording opens the file anew, and may find it replaced. Each request has its own version open.
+    return recording ? recording.follow(encodeAlone) : encodeAlone()
   }
 
   /** Notes that a variant has been sent whole, which is how it earns the best level. */
@@ -124,13 +124,28 @@ export class Compressor {
     return asset.detached ? this.#cache.heldKeeperOf(asset) : asset
   }
 
-  #mayRecord(keeper: Asset, encoding: Encoding): boolean {
-    const running = [...this.#recordings]
-    return (
-      keeper.variants?.[encoding] === undefined &&
-      running.length < MAX_RECORDINGS &&
-      !running.some((other) => other.keeper === keeper && other.encoding === encoding)
-    )
+  /** The running one, or a new one if the variant is still to be made and there is room. */
+  #recordingOf(keeper: Asset, encoding: Encoding): Recording | undefined {
+    for (const running of this.#recordings) {
+      if (running.keeper === keeper && running.encoding === encoding) return running.recording
+    }
+    const isTakenCareOf = keeper.variants?.[encoding] !== undefined
+    if (isTakenCareOf || this.#recordings.size >= MAX_RECORDINGS) return undefined
+
+    const recording = new Recording(plainStreamOf(keeper), keeper.size, encoding)
+    const running = { keeper, encoding, recording }
+    this.#recordings.add(running)
+    recording.result
+      .then((chunks) => {
+        const fits = lengthOf(chunks) <= this.#cache.maxVariantSize
+        this.#keepQuick(keeper, encoding, fits ? joinChunks(chunks) : null)
+        // When the first answer began, there was no variant to credit it to.
+        this.countAnswer(keeper, encoding)
+      })
+      // Its followers report a failure, and the next request tries again.
+      .catch(() => {})
+      .finally(() => this.#recordings.delete(running))
+    return recording
   }
 
   async #compress(
@@ -200,6 +215,10 @@ export class Compressor {
     asset.isIncompressible = !Object.values(asset.variants ?? {}).some(Buffer.isBuffer)
     return bytes
   }
+}
+
+function plainStreamOf({ body, size }: Asset): Readable {
+  return Buffer.isBuffer(body) ? streamOf(body) : body.stream(0, size)
 }
 
 function keyOf(etag: string | undefined, encoding: Encoding, effort: Effort): string {

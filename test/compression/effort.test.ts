@@ -52,7 +52,9 @@ for (const [kind, cache] of Object.entries({ cached: {}, streamed: { maxFileSize
       assert.equal((await ask('/a.js', { 'accept-encoding': 'identity' })).statusCode, 200)
     }
     await afterWaitingJobs(t)
-    assert.deepEqual([await sizeOf('/a.js'), compressions()], [sizeAt(5), 1])
+    // A streamed file's encoder is flushed once, which adds a few bytes.
+    assert.ok(Math.abs((await sizeOf('/a.js')) - sizeAt(5)) < 10)
+    assert.equal(compressions(), 1)
 
     await download('/a.js', 1)
     await until(async () => (await sizeOf('/a.js')) === sizeAt(11), 'the best level')
@@ -106,13 +108,14 @@ test('the greatest saving goes first', async (t) => {
   const gate = new EventTarget()
   let opens = 0
   async function open(path, stat) {
-    if (++opens === 2) await once(gate, 'open')
+    // The request and the quick level open it first.
+    if (++opens === 3) await once(gate, 'open')
     return memory.open(path, stat)
   }
   const root = { name: 'stalling', stat: (path) => memory.stat(path), open }
   const options = { root, cache: { maxFileSize: 10_000 }, compress: { effort: 'best' } }
   await (await start(t, {}, options)).ask('/held.js')
-  await until(() => opens === 2)
+  await until(() => opens === 3)
   await site.download('/small.js', 50)
   await site.download('/large.js', 50)
   await site.download('/popular.js', 300)

@@ -9,10 +9,11 @@ import { brotliDecompressSync } from 'node:zlib'
 import { fromMemory } from '../../src/sources/index.js'
 import { assertFile } from '../support/answers.js'
 import { run } from '../support/cli.js'
-import { entryPoints } from '../support/entry-points.js'
+import { entryPoints, route } from '../support/entry-points.js'
 import { makeSite, startApp, until } from '../support/site.js'
 
 const GZIP = { 'accept-encoding': 'gzip' }
+const BROTLI = { 'accept-encoding': 'br' }
 const MB = 1024 * 1024
 const cache = { maxFileSize: 2000 }
 const script = (word) => `call("${word}")\n`.repeat(2000)
@@ -138,42 +139,42 @@ for (const { name, start } of entryPoints) {
     assert.equal((await get('/a.json', GZIP)).headers.etag, headers.etag)
   })
 
-  test(`its answer begins before it is read to the end, and fills the cache (${name})`, async (t) => {
+  test(`its answers begin before it is read to the end, and share one read (${name})`, async (t) => {
     const { root, state } = halting(script('one'))
     const { begin, get } = await start(t, { root, cache })
-    const response = await begin('/a.json', { 'accept-encoding': 'br' })
+    const [leaving, ...staying] = [
+      await begin('/a.json', BROTLI),
+      await begin('/a.json', BROTLI),
+      await begin('/a.json', BROTLI),
+    ]
+    await once(leaving.destroy().socket, 'close')
     state.letGo()
-    const body = Buffer.concat(await response.toArray())
-    assert.equal(String(brotliDecompressSync(body)), script('one'))
-    const cached = await get('/a.json', { 'accept-encoding': 'br' })
-    assert.deepEqual([cached.body, cached.headers['content-length']], [body, String(body.length)])
-    assert.equal(state.reads, 1)
+    for (const response of staying) {
+      const body = Buffer.concat(await response.toArray())
+      assert.equal(String(brotliDecompressSync(body)), script('one'))
+    }
+    const cached = await get('/a.json', BROTLI)
+    assertFile(cached, script('one'))
+    assert.deepEqual([cached.headers['content-length'], state.reads], [`${cached.body.length}`, 1])
   })
 
-  for (const [how, breakOff] of Object.entries({
-    'the client leaves': (response) => once(response.destroy().socket, 'close'),
-    'the source fails': (response, state) => {
-      state.letGo(new Error('gone'))
-      return assert.rejects(response.toArray())
-    },
-  })) {
-    test(`no part of an answer is cached if ${how} (${name})`, async (t) => {
-      const { root, state } = halting(script('one'))
-      const { begin, get } = await start(t, { root, cache })
-      const response = await begin('/a.json', GZIP)
-      await breakOff(response, state)
-      state.letGo()
-      assertFile(await untilCached(get, '/a.json'), script('one'))
-    })
-  }
+  test(`if its source fails midway, the answer is cut and nothing is cached (${name})`, async (t) => {
+    const { root, state } = halting(script('one'))
+    const { begin, get } = await start(t, { root, cache })
+    const response = await begin('/a.json', GZIP)
+    state.letGo(new Error('gone'))
+    await assert.rejects(response.toArray())
+    assertFile(await untilCached(get, '/a.json'), script('one'))
+  })
 }
 
-test('a client that reads nothing does not keep the cache from filling', async (t) => {
-  const root = fromMemory({ 'a.txt': randomBytes(3 * MB).toString('hex') })
-  const stall = (_request, _reply, _payload, done) => done(null, new PassThrough())
-  const { app } = await startApp(t, { root }, { before: (app) => app.addHook('onSend', stall) })
-  void app.inject({ url: '/a.txt', headers: GZIP })
-  await until(() => app.depot.stats().bytes > 3 * MB)
+test('the cache fills even if the only client leaves', async (t) => {
+  const { root, state } = halting(script('one'))
+  const { begin, get } = await route.start(t, { root, cache })
+  await once((await begin('/a.json', GZIP)).destroy().socket, 'close')
+  state.letGo()
+  assertFile(await untilCached(get, '/a.json'), script('one'))
+  assert.equal(state.reads, 1)
 })
 
 test('a large file that is held in memory is not waited for either', async (t) => {

@@ -115,7 +115,7 @@ for (const { name, start } of entryPoints) {
     const title = `an aborted compressed download leaves no file open (${name}, app's compression ${compression})`
     test(title, { skip }, async (t) => {
       const root = makeSite(t, { 'a.txt': LARGE })
-      const { begin } = await start(t, { root }, { compression })
+      const { begin } = await start(t, { root, cache: { maxFileSize: 0 } }, { compression })
       const response = await begin('/a.txt', { 'accept-encoding': 'gzip' })
       // On the app's routes, only the app's compression encodes a streamed file.
       const isEncoded = name !== 'sendFile' || compression === 'before'
@@ -126,12 +126,22 @@ for (const { name, start } of entryPoints) {
     })
   }
 
+  test(`nor does one that fills the cache (${name})`, { skip }, async (t) => {
+    const root = makeSite(t, { 'a.txt': Buffer.alloc(MB, 'text') })
+    const { begin } = await start(t, { root, cache: { maxFileSize: MB / 2 } })
+    await until(async () => {
+      const response = await begin('/a.txt', { 'accept-encoding': 'gzip' })
+      return response.destroy().headers['content-encoding'] && response.headers['content-length']
+    }, 'the cached form')
+    await until(() => descriptorsBelow(root).length === 0, 'the file to close', LONGEST_SILENCE)
+  })
+
   for (const encoding of ['identity', 'gzip']) {
     test(`a client that leaves pipelined downloads leaves no file open (${name}, ${encoding})`, {
       skip,
     }, async (t) => {
       const root = makeSite(t, { 'a.bin': LARGE, 'b.txt': LARGE.subarray(0, 5 * MB) })
-      const { port } = await start(t, { root })
+      const { port } = await start(t, { root, cache: { maxFileSize: 0 } })
       const socket = connect(port, '127.0.0.1')
       for (const path of ['/a.bin', '/b.txt']) {
         socket.write(`GET ${path} HTTP/1.1\r\nHost: a\r\nAccept-Encoding: ${encoding}\r\n\r\n`)
