@@ -17,6 +17,9 @@ const FOREVER = cacheControlFor(Infinity, true)
  */
 const REFRESHED_AFTER_USE = `max-age=0, stale-while-revalidate=${YEAR / 1000}`
 
+/** For an answer whose header callback has not ended, and might yet have said anything. */
+export const UNDECIDED_POLICY = 'private, no-store'
+
 /** One party's word on Cache-Control. No value means that the header is not to be sent. */
 export interface Policy {
   by: string
@@ -46,8 +49,9 @@ export interface PolicyFacts {
   isStandIn?: boolean
   isPerUser?: boolean
   isPrivateDelta?: boolean
-  /** A callback has not ended in time, and might yet have said anything. */
   isUndecided?: boolean
+  /** `_headers` has a header for CDNs, which must not undo what an option has made private. */
+  siteOffersToCdn?: boolean
   /** What `headers`, `_headers`, each of `rules` and `setHeaders` have said, in that order. */
   named?: Policy[]
 }
@@ -89,11 +93,13 @@ export function cachePolicy(facts: PolicyFacts): Policy {
   else if (isHashCurrent) sayUnlessStricter('a hashed name', FOREVER)
   else if (facts.envScriptName) sayUnlessStricter('the settings script', REFRESHED_AFTER_USE)
   hear('setHeaders')
+  if (facts.siteOffersToCdn && policy.by !== '_headers' && isPrivate(policy.value))
+    policy.barsCdn = true
   // No option can lift these, since a shared cache would then hand out the wrong bytes.
   if (isHashCurrent === false) say('a stale hash', revalidated(policy.value), true)
   if (facts.envScriptName) say('the settings script', envScriptPolicy(facts, policy.value), true)
   if (isPerUser) say('a page for one user', revalidated(policy.value, true), true)
-  if (facts.isUndecided) say('a late setHeaders', 'private, no-store', true)
+  if (facts.isUndecided) say('a late callback', UNDECIDED_POLICY, true)
   if (facts.isPrivateDelta) say('a delta', keptPrivate(policy.value), true)
   return policy
 }

@@ -3,9 +3,14 @@ import type { Headers } from '../http/headers.js'
 import { withVary } from '../http/vary.js'
 import type { CallbackArgs, PerRequest } from '../options/callbacks.js'
 import { errorPageFor } from '../pages/error-page.js'
-import { type Adapter, type Encoders, RequestRecord, type Response } from '../serve/adapter.js'
+import {
+  type Adapter,
+  type Encoders,
+  type Loan,
+  RequestRecord,
+  type Response,
+} from '../serve/adapter.js'
 import { Head, type Reply } from '../serve/head.js'
-import { andThen, type MaybePromise } from '../support/promises.js'
 import { hasClientLeft, whenOver } from '../support/response-end.js'
 import type { Warn } from '../support/warnings.js'
 import { isPathFault, notFoundError, statusOf } from './errors.js'
@@ -76,9 +81,10 @@ export class NodeAdapter implements Adapter {
     return true
   }
 
-  call<Value>(callback: () => Value): MaybePromise<Awaited<Value> | undefined> {
-    const result = callback() as MaybePromise<Awaited<Value>>
-    return andThen(result, (value) => (value === this.#res ? undefined : value))
+  /** Node's response is no thenable, so nobody can await it. */
+  lendReply(): Loan {
+    const isReply = (value: unknown) => value === this.#res
+    return { isReply, awaited: new Promise(() => {}), hasReturned() {}, end() {} }
   }
 
   watchForAnswer(): void {

@@ -2,7 +2,7 @@ import { Readable } from 'node:stream'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { type Headers, textOf } from '../http/headers.js'
 import type { CallbackArgs, PerRequest } from '../options/callbacks.js'
-import type { Adapter, CallbackRole, Encoders, Response } from '../serve/adapter.js'
+import type { Adapter, Encoders, Loan, Response } from '../serve/adapter.js'
 import { Head } from '../serve/head.js'
 import { hasClientLeft, whenOver } from '../support/response-end.js'
 import { codeOf } from '../support/system-errors.js'
@@ -17,13 +17,15 @@ import {
   refuseCompression,
   retagWhenEncoded,
 } from './workarounds/fastify-compress.js'
-import { callWithReply } from './workarounds/thenable-reply.js'
+import { ReplyLender } from './workarounds/thenable-reply.js'
 
 /** What is particular to the route that a reply belongs to. */
 export interface RouteKind {
   /** Whether it is one of ours, and so ends with our own onSend hook. */
   isOwn: boolean
-  /** Whether that hook compresses. */
+  /** Whether another plugin has wrapped our handler in a function of its own. */
+  isWrapped: boolean
+  /** Whether our onSend hook compresses. */
   encodes: boolean
 }
 
@@ -39,6 +41,8 @@ export class FastifyAdapter implements Adapter {
   readonly #reply: FastifyReply
   readonly #mount: Mount
   readonly #isOwnRoute: boolean
+  readonly #appMayAwait: boolean
+  #lender: ReplyLender | undefined
 
   constructor(reply: FastifyReply, record: FastifyRecord, mount: Mount, route: RouteKind) {
     this.request = reply.request
@@ -51,6 +55,10 @@ export class FastifyAdapter implements Adapter {
     this.#mount = mount
     this.#isOwnRoute = route.isOwn
     this.#claim = new ReplyClaim(reply, this.head, record, !route.isOwn)
+    this.#appMayAwait = !route.isOwn || route.isWrapped
+    // Made this early, it sees the app await the reply, and so knows that a later await is the callback's.
+    if (this.#appMayAwait && mount.site.settings.setHeaders)
+      this.#lender = new ReplyLender(reply, true)
   }
 
   get base(): string {
@@ -80,9 +88,10 @@ export class FastifyAdapter implements Adapter {
     )
   }
 
-  call<Value>(callback: () => Value, role: CallbackRole) {
+  lendReply(): Loan {
     this.watchForAnswer()
-    return callWithReply(this.#reply, callback, role, !this.#isOwnRoute)
+    this.#lender ??= new ReplyLender(this.#reply, this.#appMayAwait)
+    return this.#lender.lend()
   }
 
   watchForAnswer(): void {

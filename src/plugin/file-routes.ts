@@ -13,6 +13,7 @@ import {
   fillParameters,
   ignoresTrailingSlash,
   type Params,
+  reachesRoute,
   reachesWildcard,
   routesWith,
   stemOf,
@@ -50,16 +51,15 @@ export async function addFileRoutes(fastify: FastifyInstance, mount: Mount): Pro
   if (stem === '') paths.delete('')
   else if (!routerDropsSlash && wantsBarePrefix(fastify, mount)) paths.add('')
 
-  // A file with a route of ours has none of the app's that would win over it.
-  const isRoutedHere: Route['isRoutedHere'] = (request, _url, _asked, chosen) =>
-    paths.has(chosen) ||
-    (spellings.has(chosen) &&
-      reachesWildcard(
-        request,
-        fillParameters(mount.stem, request),
-        chosen,
-        site.settings.constraints,
-      ))
+  const isRoutedHere: Route['isRoutedHere'] = (request, _url, _asked, chosen) => {
+    const hasRoute = paths.has(chosen)
+    // The app cannot have a route at the very path of one of ours, but it can win over a pattern.
+    if (hasRoute && !AWKWARD.test(chosen)) return true
+    const base = fillParameters(mount.stem, request)
+    const { constraints } = site.settings
+    if (hasRoute) return reachesRoute(request, base, chosen, parametersOf(chosen), constraints)
+    return spellings.has(chosen) && reachesWildcard(request, base, chosen, constraints)
+  }
   const answersOtherPaths = [
     spa,
     notFound,
@@ -132,6 +132,12 @@ async function findPaths(site: Site) {
   // The settings script has that name, and a route of its own.
   if (site.settings.env) paths.delete(ENV_PATH)
   return { paths, spellings }
+}
+
+/** What the pattern of an awkward path's route gives for it. */
+function parametersOf(path: string): Params {
+  const named = path.split('/').map((name, depth) => [`depot${depth}`, name] as const)
+  return Object.fromEntries(named.filter(([, name]) => AWKWARD.test(name)))
 }
 
 /** The router takes routes that differ only in a parameter's RegExp for one, so those share it. */

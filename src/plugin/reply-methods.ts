@@ -16,7 +16,7 @@ import { takeUp } from './record.js'
 type Second = string | SendOptions | undefined
 
 const CACHE_OPTIONS = ['maxAge', 'immutable', 'cacheControl'] as const
-const APP_ROUTE: RouteKind = { isOwn: false, encodes: false }
+const APP_ROUTE: RouteKind = { isOwn: false, isWrapped: false, encodes: false }
 
 export function addReplyMethods(fastify: FastifyInstance, mount: Mount): void {
   function sendFile(

@@ -43,7 +43,7 @@ export function routeAdder(
   const { settings } = mount.site
   const { send, redirect, cleanUrls, preset, constraints, logLevel, hooks } = settings
   // The app's @fastify/compress, if it came first, adds its own hook to our routes.
-  const kind = { isOwn: true, encodes: !fastify.hasReplyDecorator('compress') }
+  const encodes = !fastify.hasReplyDecorator('compress')
   const begin: onRequestHookHandler = (_request, reply, done) => {
     takeUp(mount, reply)
     done()
@@ -59,7 +59,7 @@ export function routeAdder(
   })
 
   return (route) => {
-    let isWrapped = true
+    const kind = { isOwn: true, isWrapped: true, encodes }
     function handler(request: FastifyRequest, reply: FastifyReply) {
       const urlPath = splitUrl(request.raw.url ?? '').path
       const path = route.pathOf(request, urlPath)
@@ -81,11 +81,11 @@ export function routeAdder(
       })
       void mount.serve(target, new FastifyAdapter(reply, takeUp(mount, reply), mount, kind))
       // An async wrapper needs the reply to wait for. Without one, Fastify's waiting is only a cost.
-      return isWrapped ? reply : undefined
+      return kind.isWrapped ? reply : undefined
     }
 
     onAdded = (options) => {
-      isWrapped = options.handler !== handler
+      kind.isWrapped = options.handler !== handler
       options.onSend = [options.onSend ?? [], finishBody].flat()
     }
     fastify.route({

@@ -10,6 +10,7 @@ const ENCODED_SLASH = /%2f/i
 // $ & + , : ; = @ are legal in a path as they are, yet the router does not decode their escapes.
 const ENCODED_RESERVED = /%(?:2[46bc]|3[abd]|40)/gi
 const PARAMETER = /:(\w+)(?:\((?:[^()]|\([^()]*\))*\))?/g
+const OUR_PARAMETER = /^(?:\*|depot\d+)$/
 
 type Constraints = Settings['constraints']
 
@@ -49,14 +50,25 @@ export function reachesWildcard(
   constraints: Constraints,
 ): boolean {
   const rest = (ignoresTrailingSlash(request.server) ? path.replace(/\/$/, '') : path).slice(1)
-  // With `wildcard: false`, the route of a file with an awkward name has parameters of its own.
-  const ofPrefix = Object.entries(request.params as Params).filter(
-    ([name]) => !/^depot\d+$/.test(name),
-  )
-  const params = { ...Object.fromEntries(ofPrefix), '*': rest }
-  const found = paramsAt(request, plainSpelling(base + encodePath(path)), constraints)
   // A router that drops the last slash has no route at all for the top path, and so no guard.
-  return found ? isSameParams(found, params) : rest === ''
+  if (rest === '' && !paramsAt(request, `${base}/`, constraints)) return true
+  return reachesRoute(request, base, path, { '*': rest }, constraints)
+}
+
+/** Whether the router would bring a path below `base` to the route of ours that gives these parameters. */
+export function reachesRoute(
+  request: FastifyRequest,
+  base: string,
+  path: string,
+  own: Params,
+  constraints: Constraints,
+): boolean {
+  // The request may have come by another of our routes, whose own parameters do not count.
+  const ofPrefix = Object.entries(request.params as Params).filter(
+    ([name]) => !OUR_PARAMETER.test(name),
+  )
+  const params = { ...Object.fromEntries(ofPrefix), ...own }
+  return routesWith(request, plainSpelling(base + encodePath(path)), params, constraints)
 }
 
 /** Whether this request would get the route with these parameters at another URL. */

@@ -7,7 +7,6 @@ import { type FoundFile, publicPathOf } from '../lookup/found.js'
 import type { CallbackArgs, PerRequest, SentFile } from '../options/callbacks.js'
 import type { Root } from '../sources/root.js'
 import { toStats } from '../sources/stats.js'
-import type { MaybePromise } from '../support/promises.js'
 import type { Head } from './head.js'
 
 /** What is known of one request, across its fallbacks and its calls of `sendFile`. */
@@ -75,8 +74,16 @@ export interface Encoders {
   sniff: boolean
 }
 
-/** `rewrite` and `beforeSend` may answer the request. A header option or a template's function may not. */
-export type CallbackRole = 'may answer' | 'gives a value'
+/** The reply, for as long as one callback of the user's runs. Only callbacks.ts needs this. */
+export interface Loan {
+  /** Whether a value is the reply, or what its setters return. */
+  isReply(value: unknown): boolean
+  /** Resolves when Fastify's reply is awaited. It is not always certain by whom. */
+  awaited: Promise<'the callback' | 'anyone'>
+  /** To be called as soon as the callback has returned a promise. */
+  hasReturned(): void
+  end(): void
+}
 
 /** One request as Fastify or Node presents it. Only an adapter writes to a reply. */
 export interface Adapter {
@@ -98,8 +105,7 @@ export interface Adapter {
   /** Whether a header that the app has set beforehand is meant for this one file, and not for all. */
   isHeaderOfThisFile(name: string): boolean
 
-  /** Use `resultOf` in callbacks.ts, which says what this gives. */
-  call<Value>(callback: () => Value, role: CallbackRole): MaybePromise<Awaited<Value> | undefined>
+  lendReply(): Loan
   /** From here on, if the app answers by itself, what we have put on the reply is taken off first. */
   watchForAnswer(): void
   /** Calls back when the response is out, or the client has left. */

@@ -1,4 +1,4 @@
-import { keepsOutOfCaches } from '../http/cache-control.js'
+import { isCdnPolicy, keepsOutOfCaches } from '../http/cache-control.js'
 import { FILE_HEADERS, type Headers, type HeaderValue, textOf, unshared } from '../http/headers.js'
 
 const BODY_HEADERS = ['content-type', 'content-encoding', 'content-length']
@@ -123,6 +123,11 @@ export class Head {
       this.#replace('set-cookie', others.length > 0 ? others : undefined)
     }
     const left = reply.getHeaders()
+    // An async callback may have set one of these for the file since we last looked.
+    for (const name in left) {
+      const isNew = isCdnPolicy(name) && left[name] !== appHeaders[name]
+      if (isNew && !keepsOutOfCaches(String(left[name]))) this.#replace(name, appHeaders[name])
+    }
     const isSafe = keepsOutOfCaches(textOf(left['cache-control']) ?? '')
     this.dropFileHeaders(isSafe ? [...spared, 'cache-control'] : spared, left)
   }

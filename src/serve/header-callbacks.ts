@@ -5,10 +5,10 @@ import { cachePolicy, type PolicyFacts } from '../http/cache-control.js'
 import { checkHeader, type Headers } from '../http/headers.js'
 import { isThenable } from '../support/promises.js'
 import type { Adapter } from './adapter.js'
+import { LATE } from './callbacks.js'
 import {
   type HeaderCallback,
   type HeaderSource,
-  LATE,
   policiesIn,
   type SaidHeaders,
 } from './user-headers.js'

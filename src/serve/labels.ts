@@ -1,5 +1,5 @@
 import type { Representation } from '../http/answer.js'
-import type { PolicyFacts } from '../http/cache-control.js'
+import { isCdnPolicy, type PolicyFacts } from '../http/cache-control.js'
 import { formatHttpDate, parseHttpDate } from '../http/dates.js'
 import { strongTagFor, weakened, weakTagFor } from '../http/etag.js'
 import { textOf } from '../http/headers.js'
@@ -88,6 +88,8 @@ export function policyFactsOf(
     isPage: hasDefaultAge && isBuiltPage(publicPathOf(found), settings),
     isStandIn: file.standsIn !== undefined || file.followsMiss,
     isPerUser: asset.isPrivate,
+    siteOffersToCdn:
+      file.hostHeaders !== undefined && [...file.hostHeaders.set.keys()].some(isCdnPolicy),
   }
 }
 

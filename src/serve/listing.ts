@@ -1,3 +1,4 @@
+import { UNDECIDED_POLICY } from '../http/cache-control.js'
 import { looksCompressed, SNIFFED_LENGTH } from '../http/gzip-sniffing.js'
 import { isFraming } from '../http/headers.js'
 import { asksForHtml } from '../http/navigation.js'
@@ -13,6 +14,7 @@ import type { Page } from '../pages/layout.js'
 import { renderListing } from '../pages/listing.js'
 import type { Root } from '../sources/root.js'
 import type { Adapter, Response } from './adapter.js'
+import { LATE } from './callbacks.js'
 import type { Listing, RequestContext, Target } from './context.js'
 import type { Describing } from './describe.js'
 import { isHiddenByRule } from './forced-rules.js'
@@ -57,7 +59,8 @@ async function responseFor(
   adapter: Adapter,
 ): Promise<Response> {
   const { request, head, encoders, hasTrailer } = adapter
-  const named = settings.headers ? await computeHeaders(settings.headers, adapter) : {}
+  const said = settings.headers ? await computeHeaders(settings.headers, adapter) : {}
+  const named = said === LATE ? { 'cache-control': UNDECIDED_POLICY } : said
   const { vary: userVary, 'cache-control': policy, ...others } = named
   const isOurs = (name: string) =>
     name in headers || name === 'content-encoding' || isFraming(name, request.headers)

@@ -84,7 +84,7 @@ export async function load(
 }
 
 function callerFor(adapter: Adapter): CallForRequest {
-  return (callback) => resultOf(callback, 'gives a value', adapter)
+  return (callback) => resultOf(callback, adapter)
 }
 
 function isFingerprinted(file: Loaded, { adapter }: RequestContext): MaybePromise<boolean> {

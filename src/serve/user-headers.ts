@@ -6,21 +6,12 @@ import type { CallbackArgs, HeaderTarget } from '../options/callbacks.js'
 import { type HeaderSettings, isDelay } from '../options/header-rules.js'
 import type { Settings } from '../options/settings.js'
 import { toStats } from '../sources/stats.js'
-import { within } from '../support/clock.js'
-import { andThen, isThenable, type MaybePromise } from '../support/promises.js'
+import { andThen, type MaybePromise } from '../support/promises.js'
 import type { Adapter } from './adapter.js'
-import { resultOf } from './callbacks.js'
+import { headerResultOf, LATE, PATIENCE } from './callbacks.js'
 import type { Loaded } from './load.js'
 
-/**
- * The milliseconds that an answer waits for an async `setHeaders`. @fastify/static does not wait at
- * all, so one that was written for it may well wait for the answer itself.
- */
-const PATIENCE = 250
-
-/** What `setHeaders` gives if it has not ended in time. */
-export const LATE = Symbol('late')
-export const LATE_WARNING = `setHeaders took over ${PATIENCE} ms, so a file was sent as private without waiting for it. Use "headers", which is awaited in full`
+export const LATE_WARNING = `setHeaders, or a headers function that returns the reply, took over ${PATIENCE} ms, so a file was sent as private. A headers function that returns its headers is awaited in full`
 
 export type HeaderCallback = (adapter: Adapter) => MaybePromise<Headers | typeof LATE>
 
@@ -90,19 +81,12 @@ export function headerSourcesFor(
   if (!setHeaders) return sources
   const call: HeaderCallback = (adapter) => {
     const stats = toStats(asset.stat)
-    const run = (...[, reply]: CallbackArgs) =>
-      lateUnlessEnded(setHeaders(reply as HeaderTarget, asset.file, stats))
-    return andThen(resultOf(run, 'gives a value', adapter), (result) => result ?? {})
+    const run = (...[, reply]: CallbackArgs) => setHeaders(reply as HeaderTarget, asset.file, stats)
+    // @fastify/static does not wait for it at all, so one written for that may wait for the answer.
+    const result = headerResultOf(run, adapter, { isHurried: true })
+    return andThen(result, (value) => (value === LATE ? LATE : {}))
   }
   return [...sources, { by: 'setHeaders', headers: call }]
-}
-
-function lateUnlessEnded(result: unknown): Promise<typeof LATE | undefined> | undefined {
-  if (!isThenable(result)) return undefined
-  return within(PATIENCE, Promise.allSettled([result]), { keepsAlive: true }).then(
-    ([ending]) => (ending.status === 'rejected' ? Promise.reject(ending.reason) : undefined),
-    () => LATE,
-  )
 }
 
 function sourceOf(by: string, settings: HeaderSettings): HeaderSource {
@@ -113,11 +97,13 @@ function sourceOf(by: string, settings: HeaderSettings): HeaderSource {
 export async function computeHeaders(
   { given }: HeaderSettings,
   adapter: Adapter,
-): Promise<Headers> {
-  const map = typeof given === 'function' ? await resultOf(given, 'gives a value', adapter) : given
+): Promise<Headers | typeof LATE> {
+  const map = typeof given === 'function' ? await headerResultOf(given, adapter) : given
+  if (map === LATE) return LATE
   const headers: Headers = {}
   for (const [name, each] of Object.entries(map ?? {})) {
-    const value = typeof each === 'function' ? await resultOf(each, 'gives a value', adapter) : each
+    const value = typeof each === 'function' ? await headerResultOf(each, adapter) : each
+    if (value === LATE) return LATE
     if (value === undefined || value === null) continue
     checkHeader(name, value)
     const date = isDelay(name, value) && formatHttpDate(Date.now() + Number(value))

@@ -45,6 +45,18 @@ for (const prefix of ['/', '/app/']) {
   })
 }
 
+test('without a wildcard, a route guards a file whose name needs a pattern', async (t) => {
+  const root = makeSite(t, named('@me/index.html c++.html @you/index.html a+b.html'))
+  const before = (app) => {
+    for (const url of ['/@me/index.html', '/c++.html'])
+      app.get(url, (_, reply) => reply.code(401).send())
+  }
+  const { get } = await startApp(t, { root, wildcard: false, cleanUrls: true }, { before })
+  const expected = { '/@me/': 404, '/%40me/': 404, '/c++': 404, '/@you/': 200, '/a+b': 200 }
+  for (const [path, status] of Object.entries(expected))
+    assert.equal((await get(path)).status, status, path)
+})
+
 test('without a wildcard, a file that has no route does not stand in the way of a page', async (t) => {
   const root = makeSite(t, named('config.php config.php.html'))
   const { get } = await startApp(t, {

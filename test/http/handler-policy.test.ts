@@ -76,6 +76,15 @@ test("a handler's word to the CDN wins over _headers, also after answers without
 })
 
 for (const { name, start } of entryPoints) {
+  test(`_headers offers no CDN what an option has made private (${name})`, async (t) => {
+    const setHeaders = (reply) => void setHeader(reply, 'cache-control', 'private')
+    const rules = [{ match: '*', headers: { 'cache-control': 'private' } }]
+    for (const options of [{ setHeaders }, { rules }]) {
+      const { get } = await start(t, { ...siteOf(t), ...options })
+      assert.deepEqual(caching(await get('/a.txt')).slice(0, 2), ['private', 'no-store'])
+    }
+  })
+
   test(`_headers does not make public what the app has marked private (${name})`, async (t) => {
     const mark = (_request, reply) => void setHeader(reply, 'cache-control', 'private, no-cache')
     for (const [options, app] of [[{}, { guard: mark }], [{ beforeSend: mark }]]) {

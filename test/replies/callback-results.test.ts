@@ -82,6 +82,7 @@ for (const { name, start } of entryPoints) {
       const callback = (reply) => {
         setHeader(reply, 'x-of-file', '1')
         setImmediate(() => {
+          setHeader(reply, 'cdn-cache-control', 'max-age=999')
           setHeader(reply, 'retry-after', '5')
           setHeader(reply, 'content-type', 'text/x-busy')
           if (name === middleware.name) reply.writeHead(503).end('busy')
@@ -145,6 +146,33 @@ for (const { name, start } of fastifyEntryPoints) {
     assert.equal(seen.size, 1)
   })
 
+  test(`a header callback that ends with the reply holds no answer up (${name})`, async (t) => {
+    const callback = async (reply) => {
+      await sleep(5)
+      return reply
+    }
+    const quick = await start(t, { ...siteOf(t), ...options.setHeaders(callback) })
+    assert.match((await quick.get('/a.txt')).headers['cache-control'], /^public/)
+    const { get } = await start(t, {
+      ...siteOf(t),
+      ...options.headers(callback),
+      suppressWarning: true,
+    })
+    assert.equal(summary(await get('/a.txt')), '200 the file')
+  })
+
+  test(`a setHeaders that awaits the reply goes on once the file is out (${name})`, async (t) => {
+    let wasSent: unknown
+    const setHeaders = async (reply) => {
+      await reply
+      wasSent = reply.sent
+    }
+    const { get } = await start(t, { ...siteOf(t), setHeaders })
+    assert.match((await get('/a.txt')).headers['cache-control'], /^public/)
+    await until(() => wasSent !== undefined)
+    assert.equal(wasSent, true)
+  })
+
   test(`a template's function may return a setter's result (${name})`, async (t) => {
     const root = makeSite(t, { 'a.html': 'Hello @{name}' })
     const data = { name: (_request, reply) => reply.header('x-a', '1') }
@@ -170,11 +198,31 @@ test('an app that awaits its reply while a callback runs waits for the file', as
     const after = (app) => app.get('/guarded', { onRequest }, () => 'the secret')
     const { get } = await startApp(t, { ...siteOf(t), ...options[option](callback) }, { after })
     const answer = await get('/guarded')
-    assert.deepEqual(
-      [summary(answer), answer.headers['cache-control']],
-      ['200 the file', 'private'],
-    )
+    assert.equal(summary(answer), '200 the file')
+    assert.match(answer.headers['cache-control'], /^private/)
   }
+})
+
+test('a wrapper that returns the reply while a callback runs gets no public answer', async (t) => {
+  let isRunning = false
+  const wrap = (route) => {
+    const { handler } = route
+    route.handler = async (request, reply) => {
+      handler(request, reply)
+      await until(() => isRunning)
+      return reply
+    }
+  }
+  const setHeaders = async (reply) => {
+    isRunning = true
+    await sleep(80)
+    reply.header('cache-control', 'private')
+  }
+  const before = (app) => app.addHook('onRoute', wrap)
+  const { get } = await startApp(t, { ...siteOf(t), setHeaders }, { before })
+  const answer = await get('/a.txt')
+  assert.equal(summary(answer), '200 the file')
+  assert.match(answer.headers['cache-control'], /^private/)
 })
 
 test('a setHeaders that is always late draws one warning', async (t) => {
