@@ -1,5 +1,5 @@
 // Runs one case with one bundle of the plugin, and prints its figures as JSON.
-import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs'
+import { mkdirSync, mkdtempSync, rmSync, utimesSync, writeFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { tmpdir } from 'node:os'
 import { dirname, join } from 'node:path'
@@ -17,11 +17,14 @@ async function start(options) {
   return app
 }
 
+/** A build from an hour ago. A server would first wait for one that is under two seconds old. */
 function folderOf(files) {
+  const built = new Date(Date.now() - 3_600_000)
   const folder = mkdtempSync(join(scratch, 'root-'))
   for (const [path, content] of Object.entries(files)) {
     mkdirSync(dirname(join(folder, path)), { recursive: true })
     writeFileSync(join(folder, path), content)
+    utimesSync(join(folder, path), built, built)
   }
   return folder
 }

@@ -21,7 +21,7 @@ import { HEARTBEATS_PER_LEASE, LeaseHolder } from './lease-holder.js'
 import { MissCheck } from './miss-check.js'
 import type { KeptRelease, Release } from './retention.js'
 import { PATIENCE, type SiteStore } from './site-store.js'
-import { spentAmong, sweep } from './sweep.js'
+import { evict, spentAmong, sweep } from './sweep.js'
 import { HEARTBEATS_OF_GRACE, reasonOf, type Tended, type Upkeep } from './upkeep.js'
 
 const MIN_LEASE = 2000
@@ -212,18 +212,12 @@ export class Releases implements Tended {
 
   /** Tells whether a release went. The previous one stays, since most open tabs need that one. */
   async #evictOldest(list: FileList): Promise<boolean> {
-    const { catalog } = this
     const oldest = this.#otherReleases(list).slice(1).at(-1)
     const lacking = this.#copier.lacking()
     const needed = lacking.length > 0 ? list.bytes.length + sizeOf(lacking) : 0
     if (!oldest || oldest.until > Date.now() || this.#freed >= FREED_PER_NEED * needed) return false
     this.#freed += sizeOf(oldest.added)
-    catalog.evicted = oldest.id
-    // The store may still be too full to take the news. The records show whether the release went.
-    await sweep(this.#store, catalog, [], Infinity).catch(() => {})
-    catalog.evicted = undefined
-    await catalog.reload()
-    return !catalog.records.releases.has(releaseKey(oldest.id))
+    return evict(this.#store, this.catalog, oldest.id)
   }
 
   /**

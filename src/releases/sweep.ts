@@ -74,6 +74,16 @@ export async function sweep(
   return blobs.every(({ key }) => spent.has(key))
 }
 
+/** Deletes a release before its time, with the blobs that only it needs. Tells whether it went. */
+export async function evict(store: SiteStore, catalog: Catalog, id: string): Promise<boolean> {
+  catalog.evicted = id
+  // The store may still be too full to take the news, so only the records can tell.
+  await sweep(store, catalog, [], Infinity).catch(() => {})
+  catalog.evicted = undefined
+  await catalog.reload()
+  return !catalog.records.releases.has(releaseKey(id))
+}
+
 /**
  * Releases share most of their files, and every start reads all the lists. A newer release outlives
  * an older one, which so needs to list only what the newer ones lack. The last to stop stays whole,

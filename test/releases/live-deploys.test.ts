@@ -74,7 +74,7 @@ describe('a file that is written into the live root', { concurrency: 8 }, () => 
     const root = rootOf({ '/whole.js': 'whole' })
     const write = () => appendFileSync(join(root, 'new.js'), 'more')
     write()
-    const writer = setInterval(write, 50)
+    const writer = setInterval(write, 400)
     try {
       await (await start({}, { root, fingerprints })).close()
     } finally {
