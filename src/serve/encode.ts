@@ -1,3 +1,4 @@
+import { Readable } from 'node:stream'
 import { looksCompressed } from '../http/gzip-sniffing.js'
 import type { OpenFile } from '../options/source.js'
 import type { Site } from '../site/site.js'
@@ -55,10 +56,13 @@ export async function encode(
     }
     if (bytes === undefined) bytes = await compressor.variantOf(asset, encoding, budget, adapter)
     if (bytes) {
-      const kept = bytes
       // An onSend hook gets a stream for a streamed file, whether or not its variant is cached.
-      const body = Buffer.isBuffer(stored) ? kept : { stat, stream: () => streamOf(kept) }
-      return { coding, variant: { body, size: kept.length } }
+      const stream = (request.headers[':method'] ? streamOf : streamInOnePiece).bind(
+        undefined,
+        bytes,
+      )
+      const body = Buffer.isBuffer(stored) ? bytes : { stat, stream }
+      return { coding, variant: { body, size: bytes.length } }
     }
     // A streamed file whose variant is too large to keep is encoded on its way out, if anyone can.
     if (Buffer.isBuffer(stored) || !encoders.own) coding.encoding = undefined
@@ -70,4 +74,16 @@ export async function encode(
     if (looksCompressed(start)) Object.assign(coding, { encoding: undefined, appMayEncode: false })
   }
   return { coding }
+}
+
+/**
+ * One write costs far less than many. HTTP/2 cannot use it, as a session with much data queued
+ * refuses new requests. The generator is async so that the stream ends only once the write has
+ * drained: a server that is closing cuts the connection of a response that has ended.
+ */
+function streamInOnePiece(bytes: Buffer): Readable {
+  async function* whole() {
+    yield bytes
+  }
+  return Readable.from(whole(), { objectMode: false })
 }

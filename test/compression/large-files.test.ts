@@ -5,11 +5,12 @@ import { readFileSync, renameSync, rmSync, statSync, writeFileSync } from 'node:
 import { join } from 'node:path'
 import { PassThrough, Readable } from 'node:stream'
 import { test } from 'node:test'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { brotliDecompressSync } from 'node:zlib'
 import { fromMemory } from '../../src/sources/index.js'
 import { assertFile } from '../support/answers.js'
 import { run } from '../support/cli.js'
-import { entryPoints, route } from '../support/entry-points.js'
+import { entryPoints, middleware, route } from '../support/entry-points.js'
 import { makeSite, startApp, until } from '../support/site.js'
 
 const GZIP = { 'accept-encoding': 'gzip' }
@@ -165,6 +166,24 @@ for (const { name, start } of entryPoints) {
     state.letGo(new Error('gone'))
     await assert.rejects(response.toArray())
     assertFile(await untilCached(get, '/a.json'), script('one'))
+  })
+}
+
+for (const { name, start } of [route, middleware]) {
+  test(`a download of a cached form finishes while the server closes (${name})`, async (t) => {
+    // Its compressed form is more than a loopback socket buffers.
+    const bytes = Buffer.concat([randomBytes(12 * MB), Buffer.alloc(2 * MB)])
+    const options = { root: fromMemory({ 'a.txt': bytes }), cache: { maxFileSize: 13 * MB } }
+    const { begin, get, close } = await start(t, options, {
+      fastify: { forceCloseConnections: 'idle' },
+    })
+    await untilCached(get, '/a.txt')
+    const response = await begin('/a.txt', GZIP)
+    const closed = close()
+    await sleep(100)
+    const body = Buffer.concat(await response.toArray())
+    assert.equal(String(body.length), response.headers['content-length'])
+    await closed
   })
 }
 
