@@ -5,8 +5,6 @@ const MAX_PATH_LENGTH = 4096
 
 const DOT_SEGMENT = /(?:^|\/)\.\.?(?:\/|$)/
 const OTHER_SPELLING = new RegExp(`//|${DOT_SEGMENT.source}`)
-// Windows takes a backslash for a slash and a colon for a stream, and drops a last dot or space.
-const WINDOWS_SPELLING = /[\\:]|[. ](?:\/|$)/
 const WELL_KNOWN = /^\/\.well-known(?:\/|$)/
 const isWindows = sep === '\\'
 
@@ -14,7 +12,8 @@ const isWindows = sep === '\\'
 export function refusalOf(path: string): Error | undefined {
   if (path.length > MAX_PATH_LENGTH) return new errors.FST_DEPOT_PATH_TOO_LONG(MAX_PATH_LENGTH)
   if (path.includes('\0')) return new errors.FST_DEPOT_BAD_PATH()
-  const isOtherSpelling = OTHER_SPELLING.test(path) || (isWindows && WINDOWS_SPELLING.test(path))
+  // Windows takes a backslash for a slash.
+  const isOtherSpelling = OTHER_SPELLING.test(path) || (isWindows && path.includes('\\'))
   return isOtherSpelling ? new errors.FST_STATIC_FORBIDDEN_PATH() : undefined
 }
 

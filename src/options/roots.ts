@@ -17,6 +17,8 @@ export interface FolderOption {
   given: string | undefined
   /** Absolute and normalised. Links stay unresolved, so that a repointed one takes effect. */
   folder: string
+  /** Whether paths may spell names in any way that the disk accepts. */
+  takesAnySpelling?: boolean
 }
 
 /** One root as the options name it. */

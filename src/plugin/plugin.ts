@@ -17,11 +17,16 @@ import { stemOf } from './routing.js'
 import { addWildcardRoutes } from './wildcard-routes.js'
 import { withSetHeader } from './workarounds/fastify.js'
 
-type Options = FastifyDepotOptions & { [fileSystemKey]?: FileSystem; fallthrough?: unknown }
+type Options = FastifyDepotOptions & {
+  [fileSystemKey]?: FileSystem
+  fallthrough?: unknown
+  logSerializers?: unknown
+}
 
 async function register(fastify: FastifyInstance, given: Options): Promise<void> {
   // @nestjs/serve-static acts on `fallthrough` itself, and passes it on with the other options.
-  const { fallthrough: _, ...options } = given
+  // `logSerializers` is an option of `register`, which Fastify applies only to encapsulated plugins.
+  const { fallthrough: _fallthrough, logSerializers: _logSerializers, ...options } = given
   const warn = options.suppressWarning ? () => {} : warningsOf(fastify)
   const settings = toSettings(options, warn)
   const { setHeaders, headers, rules, hostFiles, errorPages } = settings

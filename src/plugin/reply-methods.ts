@@ -1,10 +1,10 @@
-import { isAbsolute, parse, sep } from 'node:path'
+import { isAbsolute, parse, resolve, sep } from 'node:path'
 import type { FastifyInstance, FastifyReply } from 'fastify'
 import { attachment } from '../http/disposition.js'
 import { splitUrl } from '../http/url.js'
 import { isSource, type Roots } from '../options/roots.js'
 import type { SendOptions } from '../options/schema.js'
-import { type SendSettings, withOverrides } from '../options/settings.js'
+import { type SendSettings, type Settings, withOverrides } from '../options/settings.js'
 import type { Target } from '../serve/context.js'
 import type { Docroot } from '../site/docroot.js'
 import { hasClientLeft } from '../support/response-end.js'
@@ -61,7 +61,7 @@ function send(
   const target = (docroot: Docroot): Target => {
     if (typeof name !== 'string') throw new TypeError(`A file name is a string, got ${typeof name}`)
     const given = options ? withOverrides(settings.sendOptions, options) : settings.send
-    const { path, send, restyle } = locate(name, given, settings.chooseRoot !== undefined)
+    const { path, send, restyle } = locate(name, given, settings)
     return {
       path,
       docroot,
@@ -81,14 +81,17 @@ function send(
 function locate(
   name: string,
   send: SendSettings,
-  hasRootFunction: boolean,
+  { chooseRoot, allowedPath, beforeSend }: Settings,
 ): Pick<Target, 'path' | 'send' | 'restyle'> {
   const withSlashes = (path: string) => (sep === '/' ? path : path.replaceAll(sep, '/'))
-  if (send.roots.length === 0 && !hasRootFunction && isAbsolute(name)) {
+  if (send.roots.length === 0 && !chooseRoot && isAbsolute(name)) {
     const { root } = parse(name)
+    // The app wrote this path, and its temporary folder may well be below a short name like RUNNER~1.
+    // But a callback that decides by the path knows one spelling, and any other would get past it.
+    const takesAnySpelling = !allowedPath && !beforeSend
     return {
       path: `/${withSlashes(name.slice(root.length))}`,
-      send: { ...send, roots: [{ given: undefined, folder: root }] },
+      send: { ...send, roots: [{ given: undefined, folder: resolve(root), takesAnySpelling }] },
       restyle: (path) => root + path.slice(1),
     }
   }

@@ -36,8 +36,9 @@ export class RootOpener {
 
   open(option: RootOption): Root {
     if (!isSource(option)) {
-      const { folder, given } = option
-      return { source: this.#disk.at(folder), name: folder, given, isFolder: true }
+      const { folder, given, takesAnySpelling } = option
+      const source = this.#disk.at(folder, { takesAnySpelling })
+      return { source, name: folder, given, isFolder: true }
     }
     let root = this.#ofSources.get(option)
     if (!root) {

@@ -20,6 +20,7 @@ export function toStats(stat: FullStat): Stats {
     contentEncoding,
     cacheControl,
     contentDisposition,
+    realPath,
     ...numbers
   } = stat
   const stats = {

@@ -19,7 +19,10 @@ type DiskField =
   | 'birthtimeMs'
 
 /** A `Stat` with what only a disk can add. No program can set `ctimeMs`, so it tells of every write. */
-export interface FullStat extends Stat, Partial<Pick<Stats, DiskField>> {}
+export interface FullStat extends Stat, Partial<Pick<Stats, DiskField>> {
+  /** Set for a folder whose `ino` does not tell it from others. */
+  realPath?: string
+}
 
 /** The version of a file or a folder at the time that it was read. */
 export interface Reading {
@@ -48,7 +51,7 @@ export function isSameVersion(a: Version, b: Version): boolean {
 
 /** Whether two paths lead to one place on a disk, as a link and its target do. */
 export function isSamePlace(a: FullStat, b: FullStat): boolean {
-  return a.ino !== undefined && a.ino === b.ino && a.dev === b.dev
+  return a.ino !== undefined && a.ino === b.ino && a.dev === b.dev && a.realPath === b.realPath
 }
 
 /**

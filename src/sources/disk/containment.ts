@@ -26,9 +26,11 @@ function entriesOf(folder: string) {
 }
 
 function realPathOf(path: string): string {
-  try {
-    return realpathSync.native(path)
-  } catch {
-    return dirname(path) === path ? path : join(realPathOf(dirname(path)), basename(path))
+  // Only the first gives the disk's own spelling, but some disks do not support it.
+  for (const resolve of [realpathSync.native, realpathSync]) {
+    try {
+      return resolve(path)
+    } catch {}
   }
+  return dirname(path) === path ? path : join(realPathOf(dirname(path)), basename(path))
 }

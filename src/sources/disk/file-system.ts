@@ -8,6 +8,8 @@ export interface FileSystem {
   lstatSync(path: string): Stats | undefined
   /** Resolves links, and spells each name as the disk stores it. */
   realpathSync(path: string): string
+  /** Only resolves links. It is slower, but works on every disk. */
+  resolveLinksSync(path: string): string
   readdirSync(path: string): string[]
   readdir(path: string): Promise<Dirent[]>
   open(path: string): Promise<Handle>
@@ -25,6 +27,7 @@ export const localFileSystem: FileSystem = {
   statSync: (path) => fs.statSync(path, QUIET),
   lstatSync: (path) => fs.lstatSync(path, QUIET),
   realpathSync: (path) => fs.realpathSync.native(path),
+  resolveLinksSync: (path) => fs.realpathSync(path),
   readdirSync: (path) => fs.readdirSync(path),
   readdir: (path) => fs.promises.readdir(path, { withFileTypes: true }),
   open: async (path) => new LocalHandle(path, READ),

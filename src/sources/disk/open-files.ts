@@ -1,8 +1,9 @@
+import type { Stats } from 'node:fs'
 import type { OpenFile, Stat } from '../../options/source.js'
 import { errors } from '../../support/errors.js'
 import { Running } from '../../support/running.js'
 import { withoutPath } from '../../support/system-errors.js'
-import { isSameVersion } from '../version.js'
+import { type FullStat, isSameVersion } from '../version.js'
 import { FileStream } from './file-stream.js'
 import type { FileSystem } from './file-system.js'
 import { type Handle, readInto } from './handle.js'
@@ -31,7 +32,7 @@ export class OpenFiles {
     try {
       const native = await handle.stat()
       if (!native.isFile()) return undefined
-      opened = { stat: isSameVersion(seen, native) ? seen : toStat(native), handle, users: 0 }
+      opened = { stat: isVersionOf(native, seen) ? seen : toStat(native), handle, users: 0 }
       this.#opened.set(file, opened)
       return this.#lend(file, opened)
     } finally {
@@ -66,13 +67,21 @@ export class OpenFiles {
   }
 }
 
+/**
+ * Whether an open file is the version that was seen at its path. The device is left out, because on
+ * Windows some versions of Node give one number for a path and another for the open file.
+ */
+function isVersionOf(open: Stats, seen: FullStat): boolean {
+  return isSameVersion(seen, { ...toStat(open), dev: seen.dev })
+}
+
 async function readWhole(handle: Handle, stat: Stat): Promise<Buffer> {
   // Not from Buffer's pool, where a small cached file would pin a whole slab.
   const read = () => readInto(Buffer.allocUnsafeSlow(stat.size), handle, 0)
   const bytes = await read()
   const after = await handle.stat()
   // A log that is being appended to never holds still, but what was there of it does.
-  if (isSameVersion(stat, after) || (after.size > stat.size && bytes.equals(await read()))) {
+  if (isVersionOf(after, stat) || (after.size > stat.size && bytes.equals(await read()))) {
     return bytes
   }
   throw new errors.FST_DEPOT_FILE_CHANGED()
