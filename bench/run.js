@@ -72,7 +72,13 @@ try {
     const measure = workload === startUp ? measureStartUp : measureLoad
     try {
       if (realApps.includes(workload)) {
-        ofRealApps.push(await measureRealApp(workload, { ...context, builds: flags.builds }))
+        ofRealApps.push(
+          await measureRealApp(workload, {
+            ...context,
+            builds: flags.builds,
+            servers: new RegExp(flags.servers),
+          }),
+        )
         continue
       }
       const narrowed = withChosenServers(workload)

@@ -7,7 +7,8 @@ import { requiredHeaders } from './servers.js'
 
 const CHECKED_RANGES = 16
 const COMPRESSION_LIMIT_MS = 30_000
-const POLL_MS = 100
+const POLL_MS = 20
+const OF_THE_SERVER = [':status', 'date', 'connection', 'keep-alive']
 
 /** Checks the status and the bytes of every path, or of some of the ranges, and returns the answers. */
 export async function checkAnswers({ name, port, headers, cert }, workload, files) {
@@ -36,7 +37,7 @@ export async function checkAnswers({ name, port, headers, cert }, workload, file
   return answers
 }
 
-/** The plugin sends a quickly compressed body until it has made the smallest one. */
+/** The plugin sends a quickly compressed body until enough answers have earned the smallest one. */
 export async function untilFullyCompressed(server, workload, files) {
   const deadline = Date.now() + COMPRESSION_LIMIT_MS
   while (Date.now() < deadline) {
@@ -50,8 +51,8 @@ export async function untilFullyCompressed(server, workload, files) {
 /** Saves the plugin's answers for the ceiling to send. */
 export function record(file, answers) {
   const recorded = answers.map(({ path, status, headers, wire }) => {
-    const { date, connection, 'keep-alive': keepAlive, ...own } = headers
-    return [path, { status, headers: own, body: wire }]
+    const own = Object.entries(headers).filter(([name]) => !OF_THE_SERVER.includes(name))
+    return [path, { status, headers: Object.fromEntries(own), body: wire }]
   })
   return writeFile(file, serialize(new Map(recorded)))
 }

@@ -10,6 +10,7 @@ export const WATCHING = "fastify-depot, `check: 'watch'`"
 export const UNCACHED = 'fastify-depot, `cache: false`'
 export const APP = 'fastify-depot in the app'
 export const PRESET = "fastify-depot, `preset: 'spa'`, `releases`"
+export const BUILT_APP = "fastify-depot, `preset: 'spa'`"
 export const MIDDLEWARE = 'fastify-depot/middleware'
 export const FROM_MEMORY = 'fastify-depot, `fromMemory`'
 export const FROM_S3 = 'fastify-depot, `fromS3`'
@@ -112,6 +113,7 @@ export const servers = {
     preset: 'spa',
     releases: join(scratch, 'releases'),
   })),
+  [BUILT_APP]: withDepot(({ root, more }) => ({ root, preset: 'spa', ...more })),
   [FROM_MEMORY]: withDepot(async ({ root }) => {
     const { fromMemory } = await import('fastify-depot/sources')
     return { root: fromMemory({ 'page.html': readFileSync(join(root, 'page.html')) }) }

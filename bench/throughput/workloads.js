@@ -73,12 +73,14 @@ const jquery = {
   headers: { 'accept-encoding': 'gzip, deflate, br' },
   noLargerThan: '/jquery.min.js.br',
 }
+const manyIcons = { title: '2,000 icons in turn', paths: icons }
 const photo = { title: '1 MB photo', paths: ['/photo.jpg'], largeBody: MB }
 const video = { paths: ['/video.mp4'], servers: [SUBJECT, ...PEERS, NGINX] }
 
-const overHttp2 = (name, workload, peer) => ({
+const overHttp2 = (name, workload, ...others) => ({
   ...workload,
-  ...pair(SUBJECT, peer),
+  servers: [SUBJECT, ...others],
+  comparisons: against(...others),
   name: `http2-${name}`,
   title: `${workload.title}, HTTP/2 over TLS`,
   connections: 8,
@@ -104,8 +106,7 @@ export const workloads = [
   },
   {
     name: 'icons',
-    title: '2,000 icons in turn',
-    paths: icons,
+    ...manyIcons,
     servers: [SUBJECT, CEILING, NGINX, ...PEERS, STATIC_SIDECARS],
   },
   { name: 'photo', ...photo, servers: [SUBJECT, ...PEERS, NGINX] },
@@ -193,7 +194,8 @@ export const workloads = [
     servers: [SUBJECT, ...SOURCES],
     comparisons: SOURCES.map((source) => [source, SUBJECT]),
   },
-  overHttp2('page', page, STATIC),
+  overHttp2('page', page, CEILING, STATIC),
+  overHttp2('icons', manyIcons, CEILING),
   overHttp2('jquery', jquery, STATIC_SIDECARS),
   overHttp2('photo', photo, STATIC),
 ].map((workload) => ({
