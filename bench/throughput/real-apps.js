@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict'
 import { cpSync, existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import { brotliCompressSync, gzipSync } from 'node:zlib'
 import { codeOf, DIRECTUS, fetchBuild, N8N } from '../support/builds.js'
 import { runH2load } from '../support/h2load.js'
@@ -26,6 +27,7 @@ const OVER_HTTP2 = { connections: 4, streams: 100 }
 const ROUND_STRETCH = 4
 // In processor time, as a busy machine would otherwise leave Node's compiler no time to finish.
 const WARM_UP_SECONDS = 3
+const REST_MS = 3000
 const headers = { 'accept-encoding': 'gzip, br' }
 const TYPES = 'types { text/html html; text/css css; text/javascript js; }'
 
@@ -105,6 +107,20 @@ async function loadPage({ port }, { root, tls }, paths) {
   return answers
 }
 
+const bytesOf = (answers) => answers.reduce((sum, { wire }) => sum + wire.length, 0)
+
+/** Background compression rests after a page load, so one quiet second does not show that it has ended. */
+async function loadUntilSettled(server, site, paths) {
+  let answers = await loadPage(server, site, paths)
+  for (;;) {
+    await sleep(REST_MS)
+    await untilQuiet(server.pid)
+    const before = bytesOf(answers)
+    answers = await loadPage(server, site, paths)
+    if (bytesOf(answers) === before) return answers
+  }
+}
+
 /** Gives the results as Markdown. `servers` narrows the others down. */
 export async function measureRealApp(app, { scratch, builds = scratch, rounds, seconds, servers }) {
   const root = withSidecars(app, builds)
@@ -127,11 +143,9 @@ export async function measureRealApp(app, { scratch, builds = scratch, rounds, s
       if (name !== SUBJECT && !servers.test(name)) continue
       const server = { name, ...(await start(site)) }
       running.push(server)
-      await loadPage(server, site, paths)
-      await untilQuiet(server.pid)
-      const answers = await loadPage(server, site, paths)
+      const answers = await loadUntilSettled(server, site, paths)
       if (name === SUBJECT) await record(site.recording, answers)
-      server.bytes = answers.reduce((sum, { wire }) => sum + wire.length, 0)
+      server.bytes = bytesOf(answers)
       const warmAt = cpuSecondsOf(server.pid) + WARM_UP_SECONDS
       while (cpuSecondsOf(server.pid) < warmAt) await pagesPerCpuSecond(server)
     }
