@@ -15,7 +15,15 @@ import { describeOptions } from './describe-options.js'
 const INLINED = { mime: 'LICENSE', '@sinclair/typebox': 'license' }
 /** Each entry point's source, the name of its default export if any, and that export's other names. */
 const ENTRIES = {
-  index: { source: 'src/index', original: 'fastifyDepot', aliases: ['fastifyStatic'] },
+  index: {
+    source: 'src/index',
+    original: 'fastifyDepot',
+    aliases: ['fastifyStatic'],
+    // As with @fastify/static, the default export is a namespace in an ES module too,
+    isNamespace: true,
+    // and a plugin of the app's may call it with an instance of the default type.
+    overload: "import('fastify').FastifyPluginAsync<FastifyDepotOptions>",
+  },
   middleware: { source: 'src/middleware/index', original: 'serve', aliases: [] },
   input: { source: 'src/input/index', original: 'fastifyDepotInput', aliases: [] },
   sources: { source: 'src/sources/index', aliases: [] },
@@ -94,29 +102,48 @@ function namedWrappers(name, entry) {
   }
 }
 
+/**
+ * Declares the default export as `main`, a function that is also a namespace of all the other exports.
+ * That is what `require` gives, and what lets a program write `fastifyStatic.SendOptions`.
+ */
+function mainDeclaration(entry, declarations) {
+  const { original, aliases, overload } = entry
+  const names = exportedNames(entry)
+  const others = names.filter((each) => each !== original)
+  // `main` has no type parameters, so the original stays in reach unless `main` is to stand for it.
+  const self = entry.isNamespace ? 'main' : original
+  const selves = ['default', original, ...aliases].map((alias) => `${self} as ${alias}`)
+  const signatures = [overload, `typeof ${original}`].filter(Boolean)
+  return {
+    selves,
+    lines: [
+      `import { ${names.join(', ')} } from '${declarations}'`,
+      ...signatures.flatMap((type) => [
+        `/** ${manifest.description}. */`,
+        `declare function main(...args: Parameters<${type}>): ReturnType<typeof ${original}>`,
+      ]),
+      `declare namespace main {\n  export { ${[...others, ...selves].join(', ')} }\n}`,
+    ],
+  }
+}
+
 function defaultWrappers(name, entry) {
   const declarations = `./declarations/${entry.source}.js`
-  const { original } = entry
-  const names = exportedNames(entry)
   const main = require(`../dist/${name}.cjs`)
-  const values = [...names, ...entry.aliases].filter((each) => Object.hasOwn(main, each))
-  const defaults = ['default', ...entry.aliases].map((alias) => `${original} as ${alias}`)
+  const names = [...exportedNames(entry), ...entry.aliases]
+  const values = names.filter((each) => Object.hasOwn(main, each))
+  const { lines, selves } = mainDeclaration(entry, declarations)
+  const defaultExport = entry.isNamespace
+    ? [...lines, `export { ${selves.join(', ')} }`]
+    : [`export { ${entry.original} as default } from '${declarations}'`]
   return {
     js: [
       `import main from './${name}.relay.cjs'`,
       ...(values.length > 0 ? [`export const { ${values.join(', ')} } = main`] : []),
       'export default main',
     ],
-    'd.ts': [
-      `export * from '${declarations}'`,
-      `export { ${defaults.join(', ')} } from '${declarations}'`,
-    ],
-    'd.cts': [
-      `import { ${names.join(', ')} } from '${declarations}'`,
-      `declare function main(...args: Parameters<typeof ${original}>): ReturnType<typeof ${original}>`,
-      `declare namespace main {\n  export { ${[...names, ...defaults].join(', ')} }\n}`,
-      'export = main',
-    ],
+    'd.ts': [`export * from '${declarations}'`, ...defaultExport],
+    'd.cts': [...lines, 'export = main'],
   }
 }
 

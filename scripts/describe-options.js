@@ -41,7 +41,7 @@ export function describeOptions(file, optionsSchema) {
   }
   for (const [name, schema] of Object.entries(schemas)) {
     const derived = `Static<typeof ${name}>`
-    text = text.replace(`= ${derived};`, () => `= ${objectType(schema, derived)};`)
+    text = text.replace(`= ${derived}`, () => `= ${objectType(schema, derived)}`)
   }
   writeFileSync(file, text)
 }

@@ -1,6 +1,7 @@
 import '../types/fastify.js'
 import { fastifyDepot } from './plugin/plugin.js'
 
+export type { ListOptionsHtmlFormat, ListOptionsJsonFormat } from '../types/fastify-static.js'
 export type {
   ExtendedInformation,
   ListDir,

@@ -2,7 +2,7 @@ import type { Stats } from 'node:fs'
 import type { SchemaOptions, Static, TSchema } from '@sinclair/typebox'
 // Not its `Type` object, which would bring all of TypeBox into the build and slow every start.
 import * as Type from '@sinclair/typebox'
-import type { FastifyReply, FastifyRequest, RouteOptions } from 'fastify'
+import type { FastifyReply, FastifyRequest, RegisterOptions, RouteOptions } from 'fastify'
 import type {
   HeadersOption,
   HeaderTarget,
@@ -294,8 +294,8 @@ export const listSchema = Type.Object({
   }),
 })
 
-/** The options that a registration shares with the calls of `sendFile` and `download`. */
-const sharedSchema = Type.Object({
+/** The options of a registration that one call of `sendFile` or `download` may change. */
+export const sendSchema = Type.Object({
   root: Type.Optional(
     Type.Union([oneRoot, Type.Array(oneRoot)], {
       description: 'The folder or source to serve, or several: the first that has a file wins.',
@@ -306,7 +306,12 @@ const sharedSchema = Type.Object({
     description: 'Sends Cache-Control, made of maxAge and immutable.',
     default: true,
   }),
-  contentType: flag({ description: 'Sends Content-Type, chosen by the extension.', default: true }),
+  contentType: Type.Optional(
+    Type.Union([Type.Boolean(), mediaType], {
+      description: 'The Content-Type to send, or whether to send the one of the extension.',
+      default: true,
+    }),
+  ),
   dotfiles: Type.Optional(
     oneOf(['allow', 'deny', 'ignore'], {
       description:
@@ -343,20 +348,8 @@ const sharedSchema = Type.Object({
   }),
 })
 
-/** The options that one call of `sendFile` or `download` may change. */
-export const sendSchema = Type.Object({
-  ...sharedSchema.properties,
-  contentType: Type.Optional(
-    Type.Union([Type.Boolean(), mediaType], {
-      description: 'The Content-Type to send, or whether to send the one of the extension.',
-      default: true,
-    }),
-  ),
-})
-
-/** Validates the plugin's options, and holds their defaults and descriptions. */
 export const optionsSchema = Type.Object({
-  ...sharedSchema.properties,
+  ...sendSchema.properties,
   root: Type.Optional(
     Type.Union(
       [oneRoot, Type.Array(oneRoot), Type.Unsafe<RootChooser<FastifyRequest>>(anyFunction)],
@@ -602,6 +595,7 @@ export const optionsSchema = Type.Object({
   ),
 })
 
-export type FastifyDepotOptions = Static<typeof optionsSchema>
+export type FastifyDepotOptions = Static<typeof optionsSchema> &
+  Pick<RegisterOptions, 'logSerializers'>
 export type SendOptions = Static<typeof sendSchema>
 export type ListOptions = Static<typeof listSchema>

@@ -20,7 +20,6 @@ import { withSetHeader } from './workarounds/fastify.js'
 type Options = FastifyDepotOptions & {
   [fileSystemKey]?: FileSystem
   fallthrough?: unknown
-  logSerializers?: unknown
 }
 
 async function register(fastify: FastifyInstance, given: Options): Promise<void> {
