@@ -84,7 +84,7 @@ export class NodeAdapter implements Adapter {
   /** Node's response is no thenable, so nobody can await it. */
   lendReply(): Loan {
     const isReply = (value: unknown) => value === this.#res
-    return { isReply, awaited: new Promise(() => {}), hasReturned() {}, end() {} }
+    return { isReply, whenAwaited: () => new Promise(() => {}), end() {} }
   }
 
   watchForAnswer(): void {

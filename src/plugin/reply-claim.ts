@@ -28,9 +28,11 @@ export class ReplyClaim implements Claim {
   /** Whether a handler of the app's has called `sendFile`, and so may still be running. */
   readonly #isInAppHandler: boolean
   #state: 'deciding' | 'written' | 'over' = 'deciding'
-  /** Of the answer that we wrote. */
-  #written = { status: 0, hasLength: false }
-  #stopWatching: (() => void) | undefined
+  #writtenStatus = 0
+  #hasWrittenLength = false
+  #isWatching = false
+  #hasWrappedSend = false
+  #isNextSendOurs = false
 
   /** A later call of `sendFile` replaces an earlier one, unless that one is being sent already. */
   constructor(reply: FastifyReply, head: Head, record: FastifyRecord, isInAppHandler: boolean) {
@@ -53,31 +55,33 @@ export class ReplyClaim implements Claim {
 
   /** Looks at each `reply.send` from here on, since Fastify does not tell of one that has begun. */
   watch(): void {
-    this.#stopWatching ??= watchSends(this.#reply, (payload) => this.#letsAppSend(payload))
-  }
-
-  unwatch(): void {
-    this.#stopWatching?.()
-    this.#stopWatching = undefined
+    this.#isWatching = true
+    if (this.#hasWrappedSend) return
+    this.#hasWrappedSend = true
+    watchSends(this.#reply, (payload) => {
+      const isOurs = this.#isNextSendOurs
+      this.#isNextSendOurs = false
+      return isOurs || !this.#isWatching || this.#letsAppSend(payload)
+    })
   }
 
   /** Puts our answer's status and headers on the reply. */
   writeHead({ status, headers, lateHeaders, encodeAs }: Response): void {
-    this.unwatch()
+    this.#isWatching = false
     this.#state = 'written'
     this.#head.status = status
     this.#head.write(headers)
-    this.#written = { status, hasLength: Boolean(headers['content-length']) }
+    this.#writtenStatus = status
+    this.#hasWrittenLength = Boolean(headers['content-length'])
     this.encodeAs = encodeAs
     this.#lateHeaders = lateHeaders
   }
 
   send(payload: unknown): void {
-    // Read before the watch begins, so that our own send is not mistaken for a second one.
-    const { send } = this.#reply
     // The app's handler may still throw, and Fastify does not run our onError hook for every error.
-    if (this.#isInAppHandler) this.watch()
-    send.call(this.#reply, payload)
+    this.#isWatching = this.#isInAppHandler
+    this.#isNextSendOurs = true
+    this.#reply.send(payload)
   }
 
   applyLateHeaders(): void {
@@ -102,7 +106,7 @@ export class ReplyClaim implements Claim {
     if (this.#state !== 'over' && this.#head.isWritten) {
       this.#end({ keep: isDeciding ? this.#head.appBodyHeaders : [] })
     }
-    this.unwatch()
+    this.#isWatching = false
     this.#state = 'over'
   }
 
@@ -142,16 +146,16 @@ export class ReplyClaim implements Claim {
     if (reply.raw.headersSent) return true
     // What is left to tell is whether a hook has failed on our answer. If so, this send is the error's.
     // Fastify removes Content-Length when it begins to handle an error, which settles it if we set one.
-    if (this.#written.hasLength) return isStillInHooks(reply)
+    if (this.#hasWrittenLength) return isStillInHooks(reply)
     // Our onError hook would have ended this claim by now, but it runs neither in a not-found handler
     // nor for a second error. In those two cases, a changed status is the only sign of an error.
     const onErrorWouldHaveRun = !reply.request.is404 && !this.#record.hasFailed
-    return onErrorWouldHaveRun || reply.statusCode === this.#written.status
+    return onErrorWouldHaveRun || reply.statusCode === this.#writtenStatus
   }
 
   /** Ends the claim, and takes our headers off the reply, except for those in `keep`. */
   #end({ keep }: { keep: string[] } = { keep: [] }): void {
-    this.unwatch()
+    this.#isWatching = false
     this.#state = 'over'
     this.encodeAs = undefined
     this.#lateHeaders = undefined

@@ -69,7 +69,7 @@ function send(
       search: docroots.searchFor(send, docroot),
       wantsSlash: settings.redirect && !splitUrl(reply.request.url).path.endsWith('/'),
       restyle,
-      setsCachePolicy: CACHE_OPTIONS.some((name) => options?.[name] !== undefined),
+      setsCachePolicy: options && CACHE_OPTIONS.some((name) => options[name] !== undefined),
       disposition: saveAs === undefined ? undefined : attachment(saveAs || name),
     }
   }

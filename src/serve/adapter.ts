@@ -74,14 +74,15 @@ export interface Encoders {
   sniff: boolean
 }
 
+/** Who has awaited the reply. That is not always certain. */
+export type Awaiter = 'the callback' | 'anyone'
+
 /** The reply, for as long as one callback of the user's runs. Only callbacks.ts needs this. */
 export interface Loan {
   /** Whether a value is the reply, or what its setters return. */
   isReply(value: unknown): boolean
-  /** Resolves when Fastify's reply is awaited. It is not always certain by whom. */
-  awaited: Promise<'the callback' | 'anyone'>
-  /** To be called as soon as the callback has returned a promise. */
-  hasReturned(): void
+  /** Resolves when Fastify's reply is awaited. To be called as soon as the callback has returned. */
+  whenAwaited(): Promise<Awaiter>
   end(): void
 }
 

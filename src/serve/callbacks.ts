@@ -48,9 +48,9 @@ export function headerResultOf<Value>(
   return call(callback, adapter, (result, loan) => {
     if (loan.isReply(result)) return undefined
     const settled = settle(result, loan)
-    const reachedReply = loan.awaited.then((by) =>
-      by === 'the callback' ? undefined : inTime(settled),
-    )
+    const reachedReply = loan
+      .whenAwaited()
+      .then((by) => (by === 'the callback' ? undefined : inTime(settled)))
     const ended = Promise.race([settled, reachedReply])
     return isHurried ? inTime(ended) : ended
   })
@@ -67,9 +67,8 @@ function call<Value, Waited>(
   try {
     const result = callback(...adapter.callbackArgs)
     if (!isThenable(result)) return loan.isReply(result) ? undefined : (result as Awaited<Value>)
-    loan.hasReturned()
     waiting = wait(result, loan)
-    return waiting?.finally(loan.end)
+    return waiting?.finally(() => loan.end())
   } finally {
     if (!waiting) loan.end()
   }

@@ -45,7 +45,7 @@ export interface Target {
   restyle?: ((path: string) => string) | undefined
   disposition?: string | undefined
   /** Whether the options of this call of `sendFile` say how the file is to be cached. */
-  setsCachePolicy?: boolean
+  setsCachePolicy?: boolean | undefined
 }
 
 /**

@@ -17,6 +17,7 @@ export function otherPathsOf(
   const foundPath = publicPathOf(found)
   // A call of `sendFile` has no `url`. It names a file, so clean URLs have no part in it.
   const cleanUrls = url && found.kind === 'file' ? options.cleanUrls : undefined
+  if (!cleanUrls && foundPath === askedPath) return []
   const own = cleanUrls ? urlsOf(foundPath, search, cleanUrls).own : [foundPath]
   // If `/docs` gives the index of that folder, a guard on `/docs/` has to hold as well.
   const paths = skipsSlash(askedPath, foundPath) ? [...new Set([`${askedPath}/`, ...own])] : own

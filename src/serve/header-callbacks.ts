@@ -75,5 +75,5 @@ async function runOnReply(callback: HeaderCallback, adapter: Adapter) {
   const isLate = given === LATE
   const headers = given === LATE ? {} : given
   if (!adapter.isTaken) head.write(headers)
-  return { headers: { ...changes, ...headers }, isLate }
+  return { headers: Object.assign({}, changes, headers), isLate }
 }

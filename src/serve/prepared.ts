@@ -1,18 +1,12 @@
 import type { Slot } from '../cache/asset-cache.js'
-import {
-  acceptedSidecars,
-  type Encoding,
-  SIDECAR_SUFFIXES,
-  type SidecarEncoding,
-} from '../http/encodings.js'
+import { acceptedSidecars, type Encoding, SIDECAR_SUFFIXES } from '../http/encodings.js'
 import { acceptedEncodings } from '../http/headers.js'
 import { publicPathOf } from '../lookup/found.js'
 import type { Sighting } from '../lookup/sidecars.js'
-import type { Stat } from '../options/source.js'
 import type { Docroot } from '../site/docroot.js'
 import type { Site } from '../site/site.js'
 import { isSameVersion } from '../sources/version.js'
-import { isThenable, type MaybePromise, withAll } from '../support/promises.js'
+import { andThen, isThenable, type MaybePromise, withAll } from '../support/promises.js'
 import type { Codings } from './coding.js'
 import type { RequestContext } from './context.js'
 import type { Description } from './describe.js'
@@ -26,10 +20,10 @@ interface Entry {
   kind: number
   encoding: Encoding | undefined
   /** With `preCompressed`, the sidecars that such a request accepts, in its order. */
-  sidecars: string
+  sidecars: string | undefined
   description: Description
-  /** The file, and with `preCompressed` all else that was looked at to choose it. */
-  sightings: Sighting[]
+  /** With `preCompressed`, all that was looked at to choose the file. Otherwise that is the file alone. */
+  sightings: Sighting[] | undefined
   dependencies: NonNullable<RequestContext['dependencies']>
   /** The last turn in which those were checked, and whether they were unchanged. */
   turn: number
@@ -40,7 +34,8 @@ type Parts = Pick<Site, 'settings' | 'cache' | 'freshness' | 'tally'> & { coding
 
 /**
  * Answers that the plain way has worked out, for cached files that are asked for by their own name
- * or as a folder's first index, and for their sidecars. It knows no rule: it only asks again what the plain way asked.
+ * or as a folder's first index, and for their sidecars. It knows no rule: it only asks again what
+ * the plain way asked.
  */
 export class PreparedAnswers {
   readonly #parts: Parts
@@ -63,7 +58,8 @@ export class PreparedAnswers {
     if (settings.preCompressed && request.headers.range !== undefined) return undefined
     const file = docroot.finder.firstChoiceAt(path, search)
     if (file === undefined) return undefined
-    for (const encoding of sidecarsFor(context)) {
+    if (!settings.preCompressed) return cache.slotOf(file)
+    for (const encoding of acceptedSidecars(acceptedEncodings(request.headers))) {
       const slot = cache.slotOf(file + SIDECAR_SUFFIXES[encoding])
       if (slot) return slot
     }
@@ -74,7 +70,7 @@ export class PreparedAnswers {
     const { path, docroot } = context.asked
     const kind = kindOf(context)
     const encoding = this.#encodingFor(context)
-    const sidecars = sidecarsFor(context).join()
+    const sidecars = sidecarsFor(context)
     const entries = this.#entries.get(docroot)?.get(slot)
     return entries?.find(
       (it) =>
@@ -100,7 +96,9 @@ export class PreparedAnswers {
     }
     context.turn = await context.turns.join()
     if (entry.turn < context.turn) {
-      entry.isUnchanged = this.#areUnchanged(entry.sightings)
+      entry.isUnchanged = entry.sightings
+        ? this.#areUnchanged(entry.sightings)
+        : this.#isUnchanged(found)
       entry.turn = context.turn
     }
     const { isUnchanged } = entry
@@ -128,9 +126,9 @@ export class PreparedAnswers {
       path: asked.path,
       kind: kindOf(context),
       encoding: this.#encodingFor(context),
-      sidecars: sidecarsFor(context).join(),
+      sidecars: sidecarsFor(context),
       description,
-      sightings: context.sightings ?? [file.found],
+      sightings: context.sightings,
       dependencies,
       turn: 0,
       isUnchanged: false,
@@ -138,10 +136,15 @@ export class PreparedAnswers {
     ofRoot.set(slot, [...others, entry])
   }
 
+  #isUnchanged({ root, path, stat: then }: Sighting): MaybePromise<boolean> {
+    return andThen(this.#parts.freshness.stat(root, path, then), (now) =>
+      now && then ? now.kind === then.kind && isSameVersion(now, then) : now === then,
+    )
+  }
+
   #areUnchanged(sightings: Sighting[]): MaybePromise<boolean> {
-    const { freshness } = this.#parts
-    const stats = sightings.map(({ root, path, stat }) => freshness.stat(root, path, stat))
-    return withAll(stats, (now) => sightings.every(({ stat }, index) => isSame(now[index], stat)))
+    const verdicts = sightings.map((sighting) => this.#isUnchanged(sighting))
+    return withAll(verdicts, (all) => all.every(Boolean))
   }
 
   #encodingFor({ adapter, asked }: RequestContext): Encoding | undefined {
@@ -149,16 +152,9 @@ export class PreparedAnswers {
   }
 }
 
-const NO_SIDECARS: SidecarEncoding[] = []
-
-function sidecarsFor({ options, adapter }: RequestContext): readonly SidecarEncoding[] {
-  return options.preCompressed
-    ? acceptedSidecars(acceptedEncodings(adapter.request.headers))
-    : NO_SIDECARS
-}
-
-function isSame(now: Stat | undefined, then: Stat | undefined): boolean {
-  return now && then ? now.kind === then.kind && isSameVersion(now, then) : now === then
+function sidecarsFor({ options, adapter }: RequestContext): string | undefined {
+  if (!options.preCompressed) return undefined
+  return acceptedSidecars(acceptedEncodings(adapter.request.headers)).join()
 }
 
 /** Whether the app has said nothing on the reply that `describe` would take up. */

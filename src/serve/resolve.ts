@@ -10,7 +10,7 @@ import { choose, chooseKept, find, offer, offerAt } from './choose.js'
 import type { Outcome, RequestContext } from './context.js'
 import { looksFingerprinted, wantsShell } from './fallbacks.js'
 import { guardingRule } from './forced-rules.js'
-import { ruleFor } from './rules.js'
+import { hasRules, ruleFor } from './rules.js'
 
 /**
  * The first of these that has an answer wins: `rewrite`, a forced rule, a file or folder, and a rule
@@ -32,7 +32,7 @@ export async function resolve(context: RequestContext): Promise<Outcome | undefi
   }
   const rule = ruleFor(context, context.target.path)
   if (skipsLookUp || rule?.force) return rule && follow(context, rule, skipsLookUp)
-  return resolveByLookUp(context, rule)
+  return await resolveByLookUp(context, rule)
 }
 
 /** `rule` is the unforced rule that the path meets. It applies if the look-up gives nothing to send. */
@@ -54,7 +54,7 @@ async function resolveByLookUp(
   }
   if (!choice) return rule && follow(context, rule, false)
 
-  const guard = await guardingRule(context, target, choice.found)
+  const guard = hasRules(context) && (await guardingRule(context, target, choice.found))
   if (guard) {
     const outcome = await follow(context, guard, false)
     // This URL is redirected only while it gives that file, so a browser must not keep the redirect.
@@ -63,8 +63,8 @@ async function resolveByLookUp(
   const mayRedirect = options.cleanUrls && target.url && !isRewritten && !choice.hash
   const redirect = mayRedirect ? await toPageUrl(context, choice.found) : undefined
   // `offer` gives no outcome if `beforeSend` turns the file down.
-  const outcome = redirect ?? (await offer(context, target, choice))
-  return outcome ?? (rule && follow(context, rule, false))
+  const outcome = redirect ?? offer(context, target, choice)
+  return rule ? ((await outcome) ?? follow(context, rule, false)) : outcome
 }
 
 /** Puts the current `_redirects` and `_headers` on the context. They are the same object until they change. */

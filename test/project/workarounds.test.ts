@@ -65,14 +65,12 @@ describe('Fastify', () => {
     assert.deepEqual(inHooks, ['first', 'second'])
   })
 
-  test('watchSends stops a second send, and then leaves the reply as it was', async () => {
-    const { result, inHooks } = await whileInHooks((reply) => {
-      const stop = watchSends(reply, () => false)
+  test('watchSends stops a second send', async () => {
+    const { inHooks } = await whileInHooks((reply) => {
+      watchSends(reply, () => false)
       reply.send('second')
-      stop()
-      return Object.hasOwn(reply, 'send')
     })
-    assert.deepEqual([result, inHooks], [false, ['first']])
+    assert.deepEqual(inHooks, ['first'])
   })
 
   test('watchSends sees what Fastify sends for a handler that returns or throws', async () => {

@@ -5,26 +5,12 @@ import type { FastifyReply } from 'fastify'
 import type { HeaderTarget } from '../../options/callbacks.js'
 
 /**
- * Asks about each call of `reply.send`, until the returned function is called. `reply.sent` cannot
- * tell of one: it stays false while hooks run, and a second send in that time can end the process.
+ * Asks about each later call of `reply.send`. `reply.sent` cannot tell of one: it stays false while
+ * hooks run, and a second send in that time can end the process.
  */
-export function watchSends(
-  reply: FastifyReply,
-  mayGoOn: (payload: unknown) => boolean,
-): () => void {
+export function watchSends(reply: FastifyReply, mayGoOn: (payload: unknown) => boolean): void {
   const { send } = reply
-  const wasOwn = Object.hasOwn(reply, 'send')
-  let isWatching = true
-  const watcher: FastifyReply['send'] = (...args) => {
-    return !isWatching || mayGoOn(args[0]) ? send.apply(reply, args) : reply
-  }
-  reply.send = watcher
-  return () => {
-    isWatching = false
-    if (reply.send !== watcher) return
-    if (wasOwn) reply.send = send
-    else Reflect.deleteProperty(reply, 'send')
-  }
+  reply.send = (...args) => (mayGoOn(args[0]) ? send.apply(reply, args) : reply)
 }
 
 /**

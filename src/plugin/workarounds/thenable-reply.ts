@@ -3,27 +3,21 @@
 // test/replies/callback-results.test.ts shows each case.
 
 import type { FastifyReply } from 'fastify'
-import type { Loan } from '../../serve/adapter.js'
+import type { Awaiter, Loan } from '../../serve/adapter.js'
 
 const SETTERS = ['header', 'headers', 'removeHeader', 'type', 'code', 'status']
-const COOKIE_SETTERS = ['setCookie', 'cookie', 'clearCookie']
-const ALL_SETTERS = [...SETTERS, ...COOKIE_SETTERS]
+const WITH_COOKIE_SETTERS = [...SETTERS, 'setCookie', 'cookie', 'clearCookie']
 
 type Method = (...args: unknown[]) => unknown
 
-/** One callback that is running. */
-interface Borrower {
-  /** The status that the reply had when the callback began. */
-  statusCode: number
-  onAwait(): void
-}
-
 /** Lends one reply to callbacks, one at a time. While none runs, the reply behaves as Fastify made it. */
-export class ReplyLender {
+export class ReplyLender implements Loan {
   readonly #reply: FastifyReply
   /** What the setters return to a callback: the reply without its `then`. */
   readonly #chain: FastifyReply
-  #borrower: Borrower | undefined
+  /** The reply's status when the running callback began. Unset while none runs. */
+  #statusWhenLent: number | undefined
+  #onAwait: (() => void) | undefined
   #appMayYetAwait: boolean
 
   /** `appMayAwait` says that code of the app's has the reply, as a handler that calls `sendFile` does. */
@@ -32,31 +26,34 @@ export class ReplyLender {
     this.#appMayYetAwait = appMayAwait
     this.#chain = new Proxy(reply, WITHOUT_THEN)
     this.#wrapThen()
-    for (const name of ALL_SETTERS) this.#wrapSetter(name)
+    for (const name of 'setCookie' in reply ? WITH_COOKIE_SETTERS : SETTERS) this.#wrapSetter(name)
   }
 
   lend(): Loan {
-    let hasJustReturned = false
-    let onAwait = () => {}
-    const awaited: Loan['awaited'] = new Promise((resolve) => {
-      onAwait = () => resolve(hasJustReturned || !this.#appMayYetAwait ? 'the callback' : 'anyone')
+    this.#statusWhenLent = this.#reply.statusCode
+    return this
+  }
+
+  /** It goes by `raw`, since a callback that calls `sendFile` brings a second lender with its own chain. */
+  isReply(value: unknown): boolean {
+    return (value as FastifyReply | undefined)?.raw === this.#reply.raw
+  }
+
+  whenAwaited(): Promise<Awaiter> {
+    // If an async callback has returned the reply at once, its call of `then` is queued before this.
+    let hasJustReturned = true
+    queueMicrotask(() => {
+      hasJustReturned = false
     })
-    this.#borrower = { statusCode: this.#reply.statusCode, onAwait }
-    return {
-      awaited,
-      // By `raw`, since a callback that calls `sendFile` brings a second lender with its own chain.
-      isReply: (value) => (value as FastifyReply | undefined)?.raw === this.#reply.raw,
-      // If an async callback has returned the reply at once, the call of `then` is queued by now.
-      hasReturned() {
-        hasJustReturned = true
-        queueMicrotask(() => {
-          hasJustReturned = false
-        })
-      },
-      end: () => {
-        this.#borrower = undefined
-      },
-    }
+    return new Promise((resolve) => {
+      this.#onAwait = () =>
+        resolve(hasJustReturned || !this.#appMayYetAwait ? 'the callback' : 'anyone')
+    })
+  }
+
+  end(): void {
+    this.#statusWhenLent = undefined
+    this.#onAwait = undefined
   }
 
   #wrapThen(): void {
@@ -64,8 +61,8 @@ export class ReplyLender {
     const { then } = reply
     // biome-ignore lint/suspicious/noThenProperty: the reply is a thenable already
     reply.then = (...args) => {
-      if (this.#borrower) this.#borrower.onAwait()
-      else this.#appMayYetAwait = false
+      if (this.#statusWhenLent === undefined) this.#appMayYetAwait = false
+      this.#onAwait?.()
       then.apply(reply, args)
     }
   }
@@ -77,10 +74,9 @@ export class ReplyLender {
     if (typeof setter !== 'function') return
     methods[name] = (...args) => {
       const result = setter.apply(reply, args)
-      if (!this.#borrower || result !== reply) return result
+      if (this.#statusWhenLent === undefined || result !== reply) return result
       // Whoever sets a redirect's or an error's status means to answer, and must not get the file.
-      const meansToAnswer =
-        reply.statusCode >= 300 && reply.statusCode !== this.#borrower.statusCode
+      const meansToAnswer = reply.statusCode >= 300 && reply.statusCode !== this.#statusWhenLent
       return meansToAnswer ? reply : this.#chain
     }
   }
