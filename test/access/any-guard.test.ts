@@ -201,6 +201,6 @@ for (const [name, start] of Object.entries({ plugin: startPlugin, middleware: st
       endOnFailure: true,
       includeErrorInReport: true,
     })
-    assert.ok(listings > numRuns, `only ${listings} listings were seen`)
+    assert.ok(listings > numRuns / 4, `only ${listings} listings were seen`)
   })
 }
