@@ -16,7 +16,7 @@ export type SidecarCheck = (
 ) => MaybePromise<boolean | undefined>
 
 /** What was at a path when it was looked at. */
-export interface Sighting {
+export interface Observation {
   root: Root
   path: string
   stat: Stat | undefined
@@ -27,7 +27,7 @@ export interface SidecarQuery {
   /** Hears of a file that is there only in encodings that the client does not accept. */
   onUnaccepted?: () => void
   /** Hears of the original and of each sidecar that has had a part in the choice, there or not. */
-  onSighting?: (sighting: Sighting) => void
+  onObservation?: (observation: Observation) => void
 }
 
 /** Finds the compressed copies that lie beside a file, for the `preCompressed` option. */
@@ -45,13 +45,13 @@ export class Sidecars {
     root: Root,
     path: string,
     original: FoundFile | undefined,
-    { acceptEncoding, onUnaccepted, onSighting }: SidecarQuery,
+    { acceptEncoding, onUnaccepted, onObservation }: SidecarQuery,
   ): Promise<FoundFile | undefined> {
-    onSighting?.({ root, path, stat: original?.stat })
+    onObservation?.({ root, path, stat: original?.stat })
     for (const encoding of acceptedSidecars(acceptEncoding)) {
       const name = path + SIDECAR_SUFFIXES[encoding]
       const stat = await this.#inspector.stat(root, name)
-      onSighting?.({ root, path: name, stat })
+      onObservation?.({ root, path: name, stat })
       // No encoder writes an empty file, but a build that fails leaves one.
       if (stat?.kind !== 'file' || stat.size === 0) continue
       const found = { ...foundFile(root, name, stat), alias: path, sidecar: { encoding, original } }

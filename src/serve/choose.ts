@@ -5,7 +5,7 @@ import { acceptedEncodings } from '../http/headers.js'
 import { isPage } from '../http/media-types.js'
 import type { Query } from '../lookup/finder.js'
 import { type Found, publicPathOf } from '../lookup/found.js'
-import type { Sighting } from '../lookup/sidecars.js'
+import type { Observation } from '../lookup/sidecars.js'
 import { toStats } from '../sources/stats.js'
 import { errors } from '../support/errors.js'
 import { andThen, type MaybePromise } from '../support/promises.js'
@@ -103,8 +103,8 @@ function queryFor(context: RequestContext, target: Target, path: string, turn?: 
   const wantsRange = headers.range !== undefined && send.acceptRanges
   const acceptEncoding = acceptedEncodings(headers)
   const onUnaccepted = () => context.variesBy(['accept-encoding'])
-  const onSighting = (sighting: Sighting) => context.dependsOnFile(sighting)
-  return { path, search, wantsSlash, turn, wantsRange, acceptEncoding, onUnaccepted, onSighting }
+  const onObservation = (observation: Observation) => context.dependsOnFile(observation)
+  return { path, search, wantsSlash, turn, wantsRange, acceptEncoding, onUnaccepted, onObservation }
 }
 
 /** Offers another path than the URL's, under the same guards as if it had been asked for. */

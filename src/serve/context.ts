@@ -10,7 +10,7 @@ import { splitUrl } from '../http/url.js'
 import type { Search } from '../lookup/finder.js'
 import type { FoundFile } from '../lookup/found.js'
 import type { HostRules } from '../lookup/host-files.js'
-import type { Sighting } from '../lookup/sidecars.js'
+import type { Observation } from '../lookup/sidecars.js'
 import type { PerRequest } from '../options/callbacks.js'
 import type { SendSettings } from '../options/settings.js'
 import type { Docroot } from '../site/docroot.js'
@@ -80,7 +80,7 @@ export class RequestContext {
   /** What the answer depends on beside its file. Unset if it may not be used for another request. */
   dependencies: [question: Question, answer: unknown][] | undefined = []
   /** With `preCompressed`: the file and its sidecars, as they were when one of them was chosen. */
-  sightings: Sighting[] | undefined
+  observations: Observation[] | undefined
   /** What `allowedPath` has said for a prepared answer that then failed, so that it is asked only once. */
   earlierVerdicts: { path: string; root: Root; verdict: MaybePromise<boolean> }[] | undefined
 
@@ -121,11 +121,11 @@ export class RequestContext {
     this.dependencies = undefined
   }
 
-  dependsOnFile(sighting: Sighting): void {
+  dependsOnFile(observation: Observation): void {
     // A file that has only just changed can change again without its stat showing it.
-    if (sighting.stat && !isSettled(sighting.stat, Date.now())) this.forbidReuse()
-    this.sightings ??= []
-    this.sightings.push(sighting)
+    if (observation.stat && !isSettled(observation.stat, Date.now())) this.forbidReuse()
+    this.observations ??= []
+    this.observations.push(observation)
   }
 
   /** Notes what a question gave for this request, and gives that back. */

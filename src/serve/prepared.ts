@@ -2,7 +2,7 @@ import type { Slot } from '../cache/asset-cache.js'
 import { acceptedSidecars, type Encoding, SIDECAR_SUFFIXES } from '../http/encodings.js'
 import { acceptedEncodings } from '../http/headers.js'
 import { publicPathOf } from '../lookup/found.js'
-import type { Sighting } from '../lookup/sidecars.js'
+import type { Observation } from '../lookup/sidecars.js'
 import type { Docroot } from '../site/docroot.js'
 import type { Site } from '../site/site.js'
 import { isSameVersion } from '../sources/version.js'
@@ -23,7 +23,7 @@ interface Entry {
   sidecars: string | undefined
   description: Description
   /** With `preCompressed`, all that was looked at to choose the file. Otherwise that is the file alone. */
-  sightings: Sighting[] | undefined
+  observations: Observation[] | undefined
   dependencies: NonNullable<RequestContext['dependencies']>
   /** The last turn in which those were checked, and whether they were unchanged. */
   turn: number
@@ -96,8 +96,8 @@ export class PreparedAnswers {
     }
     context.turn = await context.turns.join()
     if (entry.turn < context.turn) {
-      entry.isUnchanged = entry.sightings
-        ? this.#areUnchanged(entry.sightings)
+      entry.isUnchanged = entry.observations
+        ? this.#areUnchanged(entry.observations)
         : this.#isUnchanged(found)
       entry.turn = context.turn
     }
@@ -128,7 +128,7 @@ export class PreparedAnswers {
       encoding: this.#encodingFor(context),
       sidecars: sidecarsFor(context),
       description,
-      sightings: context.sightings,
+      observations: context.observations,
       dependencies,
       turn: 0,
       isUnchanged: false,
@@ -136,14 +136,14 @@ export class PreparedAnswers {
     ofRoot.set(slot, [...others, entry])
   }
 
-  #isUnchanged({ root, path, stat: then }: Sighting): MaybePromise<boolean> {
+  #isUnchanged({ root, path, stat: then }: Observation): MaybePromise<boolean> {
     return andThen(this.#parts.freshness.stat(root, path, then), (now) =>
       now && then ? now.kind === then.kind && isSameVersion(now, then) : now === then,
     )
   }
 
-  #areUnchanged(sightings: Sighting[]): MaybePromise<boolean> {
-    const verdicts = sightings.map((sighting) => this.#isUnchanged(sighting))
+  #areUnchanged(observations: Observation[]): MaybePromise<boolean> {
+    const verdicts = observations.map((observation) => this.#isUnchanged(observation))
     return withAll(verdicts, (all) => all.every(Boolean))
   }
 
