@@ -1,3 +1,4 @@
+import { once } from 'node:events'
 import { createServer } from 'node:http'
 import { createSecureServer } from 'node:http2'
 import type { Server } from 'node:net'
@@ -24,6 +25,9 @@ const IDLE_LIMIT = 72_000
 const HEADERS_LIMIT = 60_000
 /** The most connections that Node lets the system queue for a server. */
 const BACKLOG = 511
+/** Milliseconds. A turn of the event loop that is over so soon has had next to nothing to do. */
+const IDLE_TURN = 0.2
+const HANDSHAKE_TIME = 1000
 
 export interface RunningServer {
   start: Start
@@ -58,8 +62,10 @@ export async function startServer(
   if (credentials) followRenewals(credentials, (pair) => useCertificate(servers, pair), warn)
 
   async function drain(): Promise<void> {
-    // A health check can only hear of the stop from a server that still listens.
-    if (health) await connections.close()
+    const closed = connections.close()
+    // Without a delay, a health check hears of the stop only if the port stays open meanwhile. But a
+    // WebSocket may last to the limit, and the requests that were taken until then would be cut.
+    if (health && stopDelay === 0) await Promise.race([closed, sleep(STOP_LIMIT / 2)])
     await Promise.all(servers.map(stopAccepting))
     await connections.close()
     await app.close()
@@ -92,16 +98,25 @@ function useCertificate(servers: Server[], pair: Pair): void {
   for (const server of servers) if (server instanceof SecureServer) server.setSecureContext(pair)
 }
 
-/** The system resets the connections that it has queued, so those are taken first, one each turn. */
+/**
+ * The system resets the connections that it has queued, so those are taken first, one each turn. More
+ * may arrive unseen during a turn, so the port closes after one that was both empty and short.
+ */
 async function stopAccepting(server: Server): Promise<void> {
-  let hasArrival = true
+  let hasArrival = false
   server.on('connection', () => {
     hasArrival = true
   })
   await endOfTurn()
-  for (let turn = 0; turn < BACKLOG && hasArrival; turn++) {
+  for (let turn = 0; turn < BACKLOG; turn++) {
+    const began = performance.now()
     hasArrival = false
     await endOfTurn()
+    if (!hasArrival && performance.now() - began < IDLE_TURN) break
   }
   stopListening(server)
+  // `Connections` knows of a secure one only after its handshake.
+  if (server instanceof SecureServer) {
+    await Promise.race([once(server, 'close'), sleep(HANDSHAKE_TIME)])
+  }
 }
