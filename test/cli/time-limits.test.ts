@@ -42,6 +42,12 @@ const HASTY = `
 const LARGE = Buffer.alloc(24_000_000)
 // Those buffers empty by the megabyte, so a steady reader needs many in each minute.
 const CACHED_SIZE = 48_000_000
+const PIECE_SIZE = 3_000_000
+// The route stands for older versions of Fastify, which hand HTTP/2 any body in one piece.
+const CONFIG = `module.exports = {
+  cache: { maxFileSize: '50mb' },
+  setup: (app) => app.get('/piece', (_request, reply) => void reply.hijack().raw.end(Buffer.alloc(${PIECE_SIZE}))),
+}`
 const lengthOf = (stream) => stream.reduce((length, chunk) => length + chunk.length, 0)
 const closeOf = (emitter) => new Promise((done) => emitter.on('error', () => {}).on('close', done))
 
@@ -77,7 +83,7 @@ test('time limits measure progress', { concurrency: true }, async (t) => {
   const cwd = makeSite(t, {
     'hasty.cjs': HASTY,
     pulse: '',
-    'c.json': '{ "cache": { "maxFileSize": "50mb" } }',
+    'c.cjs': CONFIG,
     'cached.bin': Buffer.alloc(CACHED_SIZE),
     'streamed.bin': Buffer.alloc(60_000_000),
   })
@@ -93,7 +99,7 @@ test('time limits measure progress', { concurrency: true }, async (t) => {
       const sockets = new WebSocketServer({ server: backend })
       const proxy = `/api=http://${await startBackend(t, backend)}`
       const env = { NODE_OPTIONS: '--require ./hasty.cjs' }
-      const cli = await serve(t, ['--config', 'c.json', '--proxy', proxy, ...tls], { cwd, env })
+      const cli = await serve(t, ['--config', 'c.cjs', '--proxy', proxy, ...tls], { cwd, env })
       const begin = clientFor(t, cli.url, ca)
 
       const cases = {
@@ -165,6 +171,17 @@ test('time limits measure progress', { concurrency: true }, async (t) => {
         }
       }
       if (name === 'HTTP/2') {
+        cases['a body in one piece stays while it is read, and no longer'] = async () => {
+          const ask = () => clientFor(t, cli.url, ca)('GET', '/piece').answer
+          const [steady, unread] = await Promise.all([ask(), ask()])
+          let length = 0
+          for await (const chunk of steady) {
+            length += chunk.length
+            await sleep((2 * MINUTE * chunk.length) / PIECE_SIZE)
+          }
+          assert.equal(length, PIECE_SIZE)
+          await until(() => unread.closed, 'the other to be dropped')
+        }
         cases['headers that never end are dropped'] = async () => {
           const socket = connectSecurely({ port: cli.port, ca, ALPNProtocols: ['h2'] }).resume()
           socket.write('PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n')

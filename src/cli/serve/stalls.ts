@@ -87,8 +87,9 @@ function checkOfStream(stream: ServerHttp2Stream): StallCheck {
     const { sent, queued } = outputOf(session.socket)
     // On a slow line, a stream may wait long for its turn while the client reads others.
     const isLineFull = queued > 0 || session.state.remoteWindowSize === 0
-    const awaitsItsTurn = isLineFull && sent !== sentBefore
-    const awaitsReader = stream.writableLength > 0 && !awaitsItsTurn
+    // An answer's last write shows no progress of its own, however large, and holds no file.
+    const movesWithLine = (isLineFull || stream.writableEnded) && sent !== sentBefore
+    const awaitsReader = stream.writableLength > 0 && !movesWithLine
     const awaitsBody = stream.readableFlowing === true && !stream.state.remoteClose
     const isStalled = !hasMoved && (awaitsReader || awaitsBody)
     hasMoved = false
