@@ -236,6 +236,18 @@ describe('--proxy', { concurrency: 2 }, () => {
       await once(unanswered, 'close')
     })
 
+    await t.test('keeping its connection after an answer without a body', async () => {
+      const sockets = new Set()
+      for (const status of [204, 304, 204, 200]) {
+        server.once('manual', ({ socket }, response) => {
+          sockets.add(socket)
+          response.writeHead(status).end()
+        })
+        assert.equal((await send(port, '/api/manual')).status, status)
+      }
+      assert.equal(sockets.size, 1)
+    })
+
     await t.test('hanging up on a handshake that does not wait its turn', async () => {
       const socket = connect(port, '127.0.0.1').resume()
       const head = (path) => `GET ${path} HTTP/1.1\r\nhost: a\r\n`
@@ -306,7 +318,7 @@ describe('--proxy', { concurrency: 2 }, () => {
     const server = echoServer((listener) => https.createServer(pems, listener))
     const host = await startBackend(t, server)
     const args = `--workers 2 --cert c.pem --key k.pem --auth-env LOGIN --trust-proxy=loopback
-      --prefix /app --proxy /=https://${host}`.split(/\s+/)
+      --prefix /app --proxy-timeout 1h --proxy /=https://${host}`.split(/\s+/)
     const env = { LOGIN: 'a:b', NODE_EXTRA_CA_CERTS: join(cwd, 'c.pem') }
     const cli = await serve(t, args, { cwd, env })
     const session = http2.connect(cli.url, { ca: pems.cert })
@@ -355,6 +367,10 @@ describe('--proxy', { concurrency: 2 }, () => {
     leaving.abort()
     await assert.rejects(upload.toArray(), /aborted/)
     await until(() => /^499 POST \/manual/m.test(cli.stdout), 'the request’s line')
+    const probe = session.request({ ':path': '/manual', ':method': 'HEAD', authorization })
+    const [, unanswered] = await once(server, 'manual')
+    probe.close(http2.constants.NGHTTP2_CANCEL)
+    await until(() => unanswered.closed, 'the HEAD to be cancelled')
 
     const url = `wss://localhost:${cli.port}/live`
     assert.equal(await refusalOf(url, { ca: pems.cert }), 401)

@@ -10,6 +10,8 @@ export interface Backend {
   host: string
   /** What takes the place of `path`, encoded. */
   base: string
+  /** Whether it is told the client's Host, and so takes that for its own. */
+  keepsHost: boolean
   /** Whether `--auth-except` names it. */
   isExcepted: boolean
 }
@@ -18,12 +20,13 @@ export interface Backend {
 const CLIMBS = /[/\\]\.\.(?:[/\\;]|$)/
 const BROKEN_ESCAPE = /%(?![\da-f]{2})/i
 
-export function backendsOf({ proxy = [], 'auth-except': exceptions = [] }: Flags): Backend[] {
-  const backends = proxy.map(parseBackend)
+export function backendsOf(flags: Flags): Backend[] {
+  const keepsHost = flags['proxy-keep-host'] !== undefined
+  const backends = (flags.proxy ?? []).map((pair) => parseBackend(pair, keepsHost))
   const paths = backends.map(({ path }) => path || '/')
   const repeated = paths.find((path, index) => paths.indexOf(path) !== index)
   if (repeated) throw new Error(`--proxy names ${repeated} twice`)
-  for (const given of exceptions) {
+  for (const given of flags['auth-except'] ?? []) {
     const backend = backends.find(({ path }) => path === given.replace(/\/$/, ''))
     if (!backend) throw new Error(`--auth-except needs the PATH of a --proxy, got "${given}"`)
     backend.isExcepted = true
@@ -31,7 +34,7 @@ export function backendsOf({ proxy = [], 'auth-except': exceptions = [] }: Flags
   return backends
 }
 
-function parseBackend(pair: string): Backend {
+function parseBackend(pair: string, keepsHost: boolean): Backend {
   const refusal = (reason: string) => new Error(`--proxy ${reason}, got "${pair}"`)
   const [, given, target = ''] = /^(\/[^=]*)=(.+)$/.exec(pair) ?? []
   if (!given) throw refusal('needs PATH=URL, such as /api=http://localhost:3000')
@@ -45,7 +48,7 @@ function parseBackend(pair: string): Backend {
   const { origin, host, pathname } = new URL(target)
   const path = given.replace(/\/$/, '')
   const base = ownPath ? pathname.replace(/\/$/, '') : encodeUrlPath(path)
-  return { path, origin, host, base, isExcepted: false }
+  return { path, origin, host, base, keepsHost, isExcepted: false }
 }
 
 /** The one that a request is routed to. */

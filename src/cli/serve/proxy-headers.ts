@@ -1,6 +1,7 @@
-import type { IncomingHttpHeaders, IncomingMessage, OutgoingHttpHeaders } from 'node:http'
+import type { IncomingHttpHeaders, IncomingMessage } from 'node:http'
 import type { FastifyRequest } from 'fastify'
 import { encodeUrlPath } from '../../http/url.js'
+import { http2StreamOf } from '../../input/connection.js'
 import type { Flags } from '../arguments.js'
 import type { Backend } from './backends.js'
 import { isHandshake } from './upgrades.js'
@@ -13,37 +14,30 @@ const ORIGIN = /^(?:(https?):)?\/\/([^/\\?#]*)/i
 const COOKIE_DOMAIN = /;\s*domain\s*=\s*\.?([^;\s:]*)[^;]*/gi
 
 /** What the back end is told. The body's framing is always our own, whatever the client named. */
-export function requestHeaders(
-  { raw, ip, ips = [ip], host, protocol }: FastifyRequest,
-  hasBody: boolean,
-  backend: Backend,
-  flags: Flags,
-): OutgoingHttpHeaders {
-  // With --trust-proxy, Fastify takes the four values above from the proxies that it may believe.
+export function requestHeaders(request: FastifyRequest, backend: Backend, flags: Flags) {
+  // With --trust-proxy, Fastify takes the last four from the proxies that it may believe.
+  const { raw, ip, ips = [ip], host, protocol } = request
   const isFromProxy = flags['trust-proxy']?.length === 0 || ips.length > 1
   const headers = endToEnd(raw.headers, isFromProxy ? undefined : FROM_PROXIES)
-  headers.host = (flags['proxy-keep-host'] && host) || backend.host
+  headers.host = (backend.keepsHost && host) || backend.host
   headers['x-forwarded-for'] = ips.toReversed().join(', ')
   headers['x-forwarded-host'] = host
   headers['x-forwarded-proto'] = protocol
   const length = raw.headers['content-length']
+  const isOpenEnded =
+    raw.headers['transfer-encoding'] || http2StreamOf(raw)?.endAfterHeaders === false
   if (isHandshake(raw)) Object.assign(headers, { connection: 'upgrade', upgrade: 'websocket' })
   else if (length !== undefined) headers['content-length'] = length
   // Node would send the body of a GET unframed, and a back end would read it as a request.
-  else if (hasBody) headers['transfer-encoding'] = 'chunked'
+  else if (isOpenEnded) headers['transfer-encoding'] = 'chunked'
   return headers
 }
 
 /** What the client is told. A back end knows only its own name and paths, which are made public. */
-export function answerHeaders(
-  answer: IncomingMessage,
-  request: FastifyRequest,
-  backend: Backend,
-  flags: Flags,
-): OutgoingHttpHeaders {
+export function answerHeaders(answer: IncomingMessage, request: FastifyRequest, backend: Backend) {
   const headers = endToEnd(answer.headers)
   const { location, refresh, 'set-cookie': cookies } = headers
-  const toPublic = (url: string) => publicUrl(url, backend, flags['proxy-keep-host'] && request)
+  const toPublic = (url: string) => publicUrl(url, backend, request)
   if (location) headers.location = toPublic(location)
   if (refresh) headers.refresh = String(refresh).replace(/(?<=url=['"]?)[^'"]+/i, toPublic)
   if (cookies) headers['set-cookie'] = cookies.map((each) => publicCookie(each, backend, request))
@@ -66,21 +60,20 @@ function endToEnd(headers: IncomingHttpHeaders, keptBack?: RegExp): IncomingHttp
   return passed
 }
 
-/** `client` is given if the back end was told the client's Host, and so takes that for its own. */
-function publicUrl(url: string, backend: Backend, client: FastifyRequest | undefined): string {
+function publicUrl(url: string, backend: Backend, client: FastifyRequest): string {
   const [origin = '', scheme = 'http', host = ''] = ORIGIN.exec(url) ?? []
-  const isClientsHost = isSameHost(scheme, host, client?.host)
+  const isClientsHost = backend.keepsHost && isSameHost(scheme, host, client.host)
   if (origin && !isClientsHost && !isSameHost(scheme, host, backend.host)) return url
   const rest = url.slice(origin.length)
   const local = origin && !rest.startsWith('/') ? `/${rest}` : rest
   const path = /^\/(?![/\\])/.test(local) && publicPath(local, backend)
   if (!path) return url
   // Without its scheme, a redirect from HTTP to HTTPS would lead back to itself.
-  return isClientsHost && scheme === 'https' && client?.protocol === 'http' ? origin + path : path
+  return isClientsHost && scheme === 'https' && client.protocol === 'http' ? origin + path : path
 }
 
-function isSameHost(scheme: string, one: string, other: string | undefined): boolean {
-  const [first, second] = [one, other].map((host) => host && URL.parse(`${scheme}://${host}`)?.host)
+function isSameHost(scheme: string, one: string, other: string): boolean {
+  const [first, second] = [one, other].map((host) => URL.parse(`${scheme}://${host}`)?.host)
   return Boolean(first) && first === second
 }
 

@@ -1,7 +1,6 @@
-import { type IncomingMessage, METHODS, STATUS_CODES } from 'node:http'
-import { Http2ServerRequest } from 'node:http2'
+import { METHODS, STATUS_CODES } from 'node:http'
 import type { Readable } from 'node:stream'
-import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyBaseLogger, FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { UNKNOWN_TYPE } from '../../http/media-types.js'
 import { hasClientLeft } from '../../support/response-end.js'
 import { codeOf } from '../../support/system-errors.js'
@@ -10,7 +9,6 @@ import { type Backend, mayEscape, targetOf } from './backends.js'
 import { answerHeaders, requestHeaders } from './proxy-headers.js'
 import { relayTo } from './relay.js'
 import type { AppSetUp } from './set-up.js'
-import { isHandshake } from './upgrades.js'
 
 const FORWARDED_METHODS = METHODS.filter((method) => method !== 'CONNECT')
 const PLAIN_TYPE = /^[\w.+-]+\/[\w.+-]+(?:; ?[\w-]+=[\w.+-]+)*$/
@@ -36,7 +34,7 @@ export async function addProxies(app: FastifyInstance, setUp: AppSetUp): Promise
       done()
     })
     for (const backend of setUp.backends) {
-      const handler = forwarder(backend, setUp, (message) => app.log.warn(message))
+      const handler = forwarder(backend, setUp, app.log)
       for (const url of [backend.path, `${backend.path}/*`].filter(Boolean)) {
         // The config's `setup` keeps the routes that it has added, such as one for preflights.
         const method = FORWARDED_METHODS.filter((method) => !scope.hasRoute({ url, method }))
@@ -47,24 +45,27 @@ export async function addProxies(app: FastifyInstance, setUp: AppSetUp): Promise
   })
 }
 
-function forwarder(backend: Backend, setUp: AppSetUp, warn: (text: string) => void) {
+function forwarder(backend: Backend, setUp: AppSetUp, log: FastifyBaseLogger) {
   const { flags, password, proxyTimeout } = setUp
   const relay = relayTo(backend.origin, proxyTimeout)
 
   async function forward(request: FastifyRequest, reply: FastifyReply): Promise<void> {
-    const body = hasBody(request) ? ((request.body ?? request.raw) as Readable) : undefined
-    const headers = requestHeaders(request, body !== undefined, backend, flags)
+    const headers = requestHeaders(request, backend, flags)
     if (password && (!backend.isExcepted || password.isIn(headers.authorization))) {
       delete headers.authorization
     }
+    const hasBody = Number(headers['content-length']) > 0 || 'transfer-encoding' in headers
+    const body = hasBody ? ((request.body ?? request.raw) as Readable) : undefined
     const path = targetOf(request.originalUrl, backend)
     const answer = await relay(reply, { path, headers, body })
     if (!answer) return
     if (hasClientLeft(request.raw, reply.raw)) return void answer.destroy()
     const { statusCode = 0 } = answer
     if (statusCode < 200 || statusCode > 599) throw new Error(`its status is ${statusCode}`)
-    reply.code(statusCode).headers(answerHeaders(answer, request, backend, flags))
-    stream(reply, answer)
+    reply.code(statusCode).headers(answerHeaders(answer, request, backend))
+    // One that has arrived whole can neither break off nor keep the client waiting.
+    if (!answer.complete) reply.raw.once('pipe', (source) => beginStream(reply, source))
+    reply.send(answer)
   }
 
   return (request: FastifyRequest, reply: FastifyReply) => {
@@ -74,34 +75,19 @@ function forwarder(backend: Backend, setUp: AppSetUp, warn: (text: string) => vo
     })
     forward(request, reply).catch((error) => {
       if (hasClientLeft(request.raw, reply.raw)) return
-      warn(`No answer from the back end ${backend.origin}: ${reasonOf(error) || codeOf(error)}`)
+      log.warn(`No answer from the back end ${backend.origin}: ${reasonOf(error) || codeOf(error)}`)
       refuse(reply, codeOf(error) === 'ETIMEDOUT' ? 504 : 502, 'The back end did not answer')
     })
   }
 }
 
-function stream(reply: FastifyReply, answer: IncomingMessage): void {
-  // One that has arrived whole can neither break off nor keep the client waiting.
-  if (!answer.complete) {
-    reply.raw.once('pipe', (body: Readable) => {
-      // HTTP/2 would end a body that breaks off as if it were whole.
-      body.prependOnceListener('error', (error) => reply.raw.destroy(error))
-      // Fastify would wait for the first chunk, which an event stream may be long in sending.
-      if (reply.request.raw instanceof Http2ServerRequest) reply.raw.flushHeaders()
-      // In HTTP/1, flushHeaders() would encode the headers' bytes a second time, as UTF-8.
-      else reply.raw.writeHead(reply.statusCode).write(Buffer.alloc(0))
-    })
-  }
-  reply.send(answer)
-}
-
-function hasBody({ raw }: FastifyRequest): boolean {
-  if (isHandshake(raw)) return false
-  const length = raw.headers['content-length']
-  if (length !== undefined) return Number(length) > 0
-  return raw instanceof Http2ServerRequest
-    ? !raw.stream.endAfterHeaders
-    : 'transfer-encoding' in raw.headers
+function beginStream({ raw, request, statusCode }: FastifyReply, source: Readable): void {
+  // HTTP/2 would end a body that breaks off as if it were whole.
+  source.prependOnceListener('error', (error) => raw.destroy(error))
+  // Fastify would wait for the first chunk, which an event stream may be long in sending.
+  if (request.raw.httpVersionMajor === 2) raw.flushHeaders()
+  // In HTTP/1, flushHeaders() would encode the headers' bytes a second time, as UTF-8.
+  else raw.writeHead(statusCode).write(Buffer.alloc(0))
 }
 
 function refuse(reply: FastifyReply, statusCode: number, message: string): void {

@@ -4,7 +4,7 @@ import { isIP } from 'node:net'
 import type { Readable } from 'node:stream'
 import { urlToHttpOptions } from 'node:url'
 import type { FastifyReply } from 'fastify'
-import { discardRest, onceAnswered } from '../../input/connection.js'
+import { discardRest, http2StreamOf, onceAnswered } from '../../input/connection.js'
 import { readOnAfterFailedWrite } from '../../support/node-http-workarounds.js'
 import { hasClientLeft, whenOver } from '../../support/response-end.js'
 import { codeOf } from '../../support/system-errors.js'
@@ -16,12 +16,6 @@ interface Outgoing {
   body: Readable | undefined
 }
 
-/** Resolves with the back end's answer, or with nothing once a WebSocket's two sockets are joined. */
-export type Relay = (
-  reply: FastifyReply,
-  outgoing: Outgoing,
-) => Promise<IncomingMessage | undefined>
-
 const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS', 'TRACE']
 const CLOSED = ['ECONNRESET', 'EPIPE']
 /** Less than the five seconds after which Node, uvicorn and Apache close an idle connection. */
@@ -32,7 +26,7 @@ const IDLE_LIMIT = 4000
  * be sent again share connections. Each other one gets its own, which also means that a body which
  * the back end does not read can never pass for the next request.
  */
-export function relayTo(origin: string, timeout: number): Relay {
+export function relayTo(origin: string, timeout: number) {
   const { protocol, hostname, port } = urlToHttpOptions(new URL(origin))
   const client = protocol === 'https:' ? https : http
   // Node would check the certificate against the Host header, which may be the client's.
@@ -40,36 +34,35 @@ export function relayTo(origin: string, timeout: number): Relay {
   const shared = new client.Agent({ ...tls, keepAlive: true, timeout: IDLE_LIMIT })
   const unshared = new client.Agent(tls)
 
-  return async (reply, { path, headers, body }) => {
+  return async (reply: FastifyReply, { body, ...target }: Outgoing) => {
     const { raw, method } = reply.request
-    const options = { hostname, port, method, path, headers, joinDuplicateHeaders: true }
+    const options = { ...target, hostname, port, method, joinDuplicateHeaders: true }
     if (!body && SAFE_METHODS.includes(method) && !isHandshake(raw)) {
       const request = client.request({ ...options, agent: shared })
       try {
-        return await exchange(request, reply, undefined, timeout)
+        return await exchange(request, reply, timeout)
       } catch (error) {
         const wasStale = request.reusedSocket && CLOSED.includes(codeOf(error))
         if (!wasStale || hasClientLeft(raw, reply.raw)) throw error
       }
     }
-    return exchange(client.request({ ...options, agent: unshared }), reply, body, timeout)
+    return exchange(client.request({ ...options, agent: unshared }), reply, timeout, body)
   }
 }
 
-function exchange(
-  request: ClientRequest,
-  reply: FastifyReply,
-  body: Readable | undefined,
-  timeout: number,
-): ReturnType<Relay> {
+/** Resolves with the back end's answer, or with nothing once a WebSocket's two sockets are joined. */
+function exchange(request: ClientRequest, reply: FastifyReply, timeout: number, body?: Readable) {
   const { raw, method } = reply.request
-  let isAnswered = false
+  let answer: IncomingMessage | undefined
   const abandon = () => {
     // A change that the client has asked for in full is still made, as with a page's last beacon.
-    const isChangeUnderWay = !isAnswered && request.writableEnded && !SAFE_METHODS.includes(method)
-    if (!isChangeUnderWay) request.destroy()
+    const isWorthFinishing = answer ? answer.complete : !SAFE_METHODS.includes(method)
+    if (request.writableEnded && isWorthFinishing) answer?.resume()
+    else request.destroy()
   }
   whenOver(raw, reply.raw, abandon)
+  // The response to a HEAD does not close with its HTTP/2 stream.
+  if (method === 'HEAD') http2StreamOf(raw)?.once('close', abandon)
   if (body) {
     // HTTP/2 goes on to end a body that broke off as if it were whole.
     raw.once('aborted', abandon)
@@ -81,7 +74,10 @@ function exchange(
   }
   const timer = timeout > 0 ? limitSilence(request, body, timeout) : undefined
   return new Promise<IncomingMessage | undefined>((resolve, reject) => {
-    request.on('error', reject).on('response', resolve)
+    request.on('error', reject).on('response', (response) => {
+      answer = response
+      resolve(response)
+    })
     request.on('upgrade', (consent, socket, rest) => {
       if (!isHandshake(raw)) {
         socket.destroy()
@@ -91,10 +87,7 @@ function exchange(
       joinSockets(raw.socket, consent, rest)
       resolve(undefined)
     })
-  }).finally(() => {
-    isAnswered = true
-    clearTimeout(timer)
-  })
+  }).finally(() => clearTimeout(timer))
 }
 
 /** The back end's time starts again with each part of the body that it takes. */
