@@ -27,7 +27,7 @@ const HEADERS_LIMIT = 60_000
 const BACKLOG = 511
 /** Milliseconds. A turn of the event loop that is over so soon has had next to nothing to do. */
 const IDLE_TURN = 0.2
-const HANDSHAKE_TIME = 1000
+const HANDSHAKE_TIME = 3000
 
 export interface RunningServer {
   start: Start
