@@ -58,7 +58,12 @@ async function buildExecutable(appFolder, node, scratch, executable) {
   copyFileSync(node, executable)
   chmodSync(executable, 0o755)
   const blob = readFileSync(join(scratch, 'app.blob'))
-  await inject(executable, 'NODE_SEA_BLOB', blob, { sentinelFuse: FUSE })
+  const options = { sentinelFuse: FUSE, machoSegmentName: 'NODE_SEA' }
+  // macOS runs no program that is unsigned, or that has changed since it was signed.
+  const isMac = process.platform === 'darwin'
+  if (isMac) execFileSync('codesign', ['--remove-signature', executable])
+  await inject(executable, 'NODE_SEA_BLOB', blob, options)
+  if (isMac) execFileSync('codesign', ['--sign', '-', executable])
 }
 
 async function fetchPages(executable, cwd) {
@@ -85,11 +90,12 @@ export async function checkExecutable(appFolder) {
   const node = process.env.NODE_24 ?? process.execPath
   const scratch = mkdtempSync(join(tmpdir(), 'depot-executable-'))
   const [build, alone] = [join(scratch, 'build'), join(scratch, 'alone')]
+  const executable = join(alone, process.platform === 'win32' ? 'app.exe' : 'app')
   try {
     for (const folder of [build, alone]) mkdirSync(folder)
-    await buildExecutable(appFolder, node, build, join(alone, 'app'))
+    await buildExecutable(appFolder, node, build, executable)
     rmSync(build, { recursive: true })
-    await fetchPages(join(alone, 'app'), alone)
+    await fetchPages(executable, alone)
     console.log(`ok  single executable on Node ${String(execFileSync(node, ['-v'])).trim()}`)
   } finally {
     rmSync(scratch, { recursive: true, force: true })

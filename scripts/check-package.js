@@ -15,6 +15,7 @@ import {
   run,
   withTarball,
 } from './package/steps.js'
+import { checkWebpack } from './package/webpack.js'
 
 const require = createRequire(import.meta.url)
 
@@ -64,6 +65,7 @@ withTarball(async (tarball, scratch) => {
   installAndServe(app, [tarball, ...others])
   checkTypes(app)
   checkBundles(app, join(scratch, 'bundles'))
+  await checkWebpack(join(scratch, 'webpack'), tarball)
   await checkExecutable(app)
   checkPeers(app)
   installAndServe(join(scratch, 'git'), [`git+${pathToFileURL(checkout)}`, ...others])

@@ -37,11 +37,15 @@ const headers = { 'content-type': 'text/csv' }
 assert.equal((await app.inject({ method: 'POST', url: '/', headers, body: 'a,b' })).body, 'a,b')
 
 const args = [root, '--port', '0', '--host', '127.0.0.1', '--workers', '2']
-const command = spawn('node_modules/.bin/fastify-depot', args)
+// On Windows, npm's link to the command is a batch file, and no signal can ask a process to stop.
+const isWindows = process.platform === 'win32'
+const command = isWindows
+  ? spawn(process.execPath, ['node_modules/fastify-depot/dist/cli.cjs', ...args])
+  : spawn('node_modules/.bin/fastify-depot', args)
 try {
   const [line] = await once(command.stdout, 'data')
   assert.equal(await textAt(/http\S+/.exec(line)[0]), '@{mark}')
 } finally {
   command.kill()
 }
-assert.deepEqual(await once(command, 'exit'), [0, null])
+assert.deepEqual(await once(command, 'exit'), isWindows ? [null, 'SIGTERM'] : [0, null])

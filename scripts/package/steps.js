@@ -2,7 +2,7 @@
 import { spawnSync } from 'node:child_process'
 import { cpSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs'
 import { tmpdir } from 'node:os'
-import { basename, join } from 'node:path'
+import { basename, dirname, join } from 'node:path'
 
 export const checkout = join(import.meta.dirname, '../..')
 export const manifest = JSON.parse(readFileSync(join(checkout, 'package.json'), 'utf8'))
@@ -11,9 +11,17 @@ export const NPM_INSTALL = ['npm', 'install', '--no-audit', '--prefer-offline']
 export const asDeveloped = (...names) =>
   names.map((name) => `${name}@${manifest.devDependencies[name]}`)
 
+/** On Windows, npm and npx are batch files, which only a shell can start. So their scripts are run. */
+function commandLine(command, args) {
+  const npm = process.env.npm_execpath
+  if (process.platform !== 'win32' || !['npm', 'npx'].includes(command)) return [command, args]
+  if (!npm) throw new Error('On Windows, start this check with "npm run"')
+  return [process.execPath, [join(dirname(npm), `${command}-cli.js`), ...args]]
+}
+
 /** Returns what the command printed. Throws, with that output, if it fails. */
 export function run(label, cwd, command, ...args) {
-  const result = spawnSync(command, args, {
+  const result = spawnSync(...commandLine(command, args), {
     cwd,
     encoding: 'utf8',
     timeout: 300_000,
@@ -36,7 +44,7 @@ export async function withTarball(check) {
     console.error(error.message)
     process.exitCode = 1
   } finally {
-    rmSync(scratch, { recursive: true, force: true })
+    rmSync(scratch, { recursive: true, force: true, maxRetries: 5 })
   }
 }
 

@@ -16,6 +16,8 @@ import { takeUp } from './record.js'
 type Second = string | SendOptions | undefined
 
 const CACHE_OPTIONS = ['maxAge', 'immutable', 'cacheControl'] as const
+// As in `\\?\C:\`, which some versions of Node take for the device in place of its top folder.
+const LONG_PATH_PREFIX = /^\\\\\?\\(?=[a-z]:)/i
 const APP_ROUTE: RouteKind = { isOwn: false, isWrapped: false, encodes: false }
 
 export function addReplyMethods(fastify: FastifyInstance, mount: Mount): void {
@@ -89,9 +91,10 @@ function locate(
     // The app wrote this path, and its temporary folder may well be below a short name like RUNNER~1.
     // But a callback that decides by the path knows one spelling, and any other would get past it.
     const takesAnySpelling = !allowedPath && !beforeSend
+    const folder = resolve(root.replace(LONG_PATH_PREFIX, ''))
     return {
       path: `/${withSlashes(name.slice(root.length))}`,
-      send: { ...send, roots: [{ given: undefined, folder: resolve(root), takesAnySpelling }] },
+      send: { ...send, roots: [{ given: undefined, folder, takesAnySpelling }] },
       restyle: (path) => root + path.slice(1),
     }
   }

@@ -2,8 +2,10 @@ import { randomUUID } from 'node:crypto'
 import { constants } from 'node:fs'
 import { lstat, mkdir, open, readdir, rename, unlink, writeFile } from 'node:fs/promises'
 import { dirname, join, resolve } from 'node:path'
+import { setTimeout as sleep } from 'node:timers/promises'
 import type { Bucket, BucketEntry } from '../options/source.js'
 import { type BucketStreams, type OpenObject, streamsKey } from '../sources/bucket-streams.js'
+import { codeOf } from '../support/system-errors.js'
 import { lanes } from '../support/tasks.js'
 
 /** Half of Node's thread pool, so that a mount that hangs leaves threads to read the root with. */
@@ -13,6 +15,22 @@ const PAGE_SIZE = 100
 const PIECE_SIZE = 64 * 1024
 // A pipe or a link in the place of a file must not block a thread or lead out of the store.
 const READ_FLAGS = constants.O_RDONLY | constants.O_NONBLOCK | constants.O_NOFOLLOW
+
+/** The milliseconds between attempts to replace a file that is open. */
+const PAUSES = process.platform === 'win32' ? [10, 20, 50, 100, 200, 500, 1000] : []
+
+/** Windows refuses while anyone has the file open, as a replica that reads it or a virus scanner does. */
+async function replace(path: string, draft: string): Promise<void> {
+  for (const pause of PAUSES) {
+    try {
+      return await rename(draft, path)
+    } catch (error) {
+      if (!['EPERM', 'EACCES', 'EBUSY'].includes(codeOf(error))) throw error
+      await sleep(pause)
+    }
+  }
+  await rename(draft, path)
+}
 
 function ignoreAbsence(error: NodeJS.ErrnoException): undefined {
   if (error.code !== 'ENOENT') throw error
@@ -49,7 +67,7 @@ export class FolderStore implements Bucket, BucketStreams {
       try {
         await mkdir(dirname(path), { recursive: true })
         await writeFile(draft, bytes, { flag: 'wx', signal })
-        await rename(draft, path)
+        await replace(path, draft)
       } catch (error) {
         await unlink(draft).catch(() => {})
         throw error

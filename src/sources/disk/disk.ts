@@ -79,7 +79,7 @@ export class Disk {
     const stat = toStat(native, isServable)
     // An id of 64 bits may round to that of another folder, and some network disks give 0 for all.
     const hasOwnId = Number.isSafeInteger(native.ino) && native.ino !== 0
-    if (stat.kind === 'folder' && !hasOwnId) stat.realPath = this.#fs.resolveLinksSync(file)
+    if (stat.kind === 'folder' && !hasOwnId) stat.realPath = this.#guard.realPathOf(file)
     return stat
   }
 }

@@ -51,6 +51,16 @@ export class LinkGuard {
     }
   }
 
+  /** Where a path leads, on any disk. */
+  realPathOf(file: string): string {
+    try {
+      return this.#fs.realpathSync(file)
+    } catch (error) {
+      if (!NO_REALPATH.has(codeOf(error))) throw error
+      return this.#fs.resolveLinksSync(file)
+    }
+  }
+
   #allowsByRealPath({ folder, takesAnySpelling }: Base, path: string, file: string): boolean {
     const realFile = this.#fs.realpathSync(file)
     if (realFile === file) return true
