@@ -132,7 +132,7 @@ const exampleWith = (page, word) => examplesOf(page).find((code) => code.include
 
 // The examples of input.md post bodies, and test/input runs them.
 const pages = manual.filter((name) => name !== 'input.md').map((name) => `docs/${name}`)
-for (const page of ['README.md', ...pages]) {
+for (const page of ['README.md', 'SECURITY.md', ...pages]) {
   for (const [number, code] of examplesOf(page).entries()) {
     test(`example ${number + 1} of ${page} gives the answers that it states`, async (t) => {
       const start = page === 'docs/middleware.md' ? startMiddlewareExample : startPluginExample
@@ -227,7 +227,12 @@ const anchorsOf = (text) =>
   )
 
 test('every link of the manual leads to a file, and to a heading if it names one', () => {
-  const all = ['README.md', 'CONTRIBUTING.md', ...manual.map((name) => `docs/${name}`)]
+  const all = [
+    'README.md',
+    'CONTRIBUTING.md',
+    'SECURITY.md',
+    ...manual.map((name) => `docs/${name}`),
+  ]
   const isBroken = (target) =>
     !existsSync(target) ||
     (target.hash !== '' && !anchorsOf(readFileSync(target, 'utf8')).includes(target.hash))
