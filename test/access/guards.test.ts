@@ -8,6 +8,7 @@ import { describe, test } from 'node:test'
 import { gzipSync } from 'node:zlib'
 import { disk, storageKey } from '../support/disk.js'
 import { makeSite, startApp } from '../support/site.js'
+import { onWindows, withoutLinks } from '../support/systems.js'
 
 const gzip = { 'accept-encoding': 'gzip' }
 
@@ -101,7 +102,7 @@ for (const cache of [true, false]) {
       ['inside-root', true, false],
       ['deny', false, false],
     ]) {
-      test(`symlinks: ${symlinks ?? 'followed by default'}`, async (t) => {
+      test(`symlinks: ${symlinks ?? 'followed by default'}`, { skip: withoutLinks }, async (t) => {
         const base = makeSite(t, { 'www/d/a.txt': 'in', 'www-old/a.txt': 'out' })
         const root = join(base, 'www')
         symlinkSync('d/a.txt', join(root, 'in.txt'))
@@ -122,7 +123,9 @@ for (const cache of [true, false]) {
       })
     }
 
-    test('a served folder that is moved out and linked back is refused', async (t) => {
+    test('a served folder that is moved out and linked back is refused', {
+      skip: withoutLinks,
+    }, async (t) => {
       const base = makeSite(t, { 'www/d/a.txt': 'a' })
       const { read, refuses } = await mount(t, join(base, 'www'), { symlinks: 'inside-root' })
       assert.deepEqual([await read('/d/a.txt'), await read('/d/a.txt')], ['a', 'a'])
@@ -139,7 +142,9 @@ for (const cache of [true, false]) {
         await refuses('/d/b.txt', '/d/', '/d')
       })
 
-      test(`FIFOs, sockets and devices are never served, wildcard ${wildcard}`, async (t) => {
+      test(`FIFOs, sockets and devices are never served, wildcard ${wildcard}`, {
+        skip: onWindows('has no FIFOs'),
+      }, async (t) => {
         const root = makeSite(t, { 'a.txt': 'a', 'd/x': '', 'was.txt': 'file' })
         execFileSync('mkfifo', ['pipe', 'a.txt.gz', 'd/index.html'], { cwd: root })
         symlinkSync('/dev/null', join(root, 'device'))

@@ -5,6 +5,7 @@ import { join, parse, sep } from 'node:path'
 import { describe, test } from 'node:test'
 import { disk, storageKey } from '../support/disk.js'
 import { makeSite, startApp, until } from '../support/site.js'
+import { withoutLinks } from '../support/systems.js'
 
 const SHORT_NAMES = { 'runner~1': 'runneradmin', 'env~1': '.env', 'git~1': '.git' }
 
@@ -65,7 +66,7 @@ describe('sendFile of an absolute path, with no root', () => {
     })
   }
 
-  test("keeps to symlinks: 'deny'", async (t) => {
+  test("keeps to symlinks: 'deny'", { skip: withoutLinks }, async (t) => {
     const { base, get } = await start(t, { symlinks: 'deny' })
     symlinkSync(join(base, 'runneradmin'), join(base, 'link'), 'dir')
     await answers(get, { '/RUNNER~1/a.txt': 'a', '/link/a.txt': 404, '/LINK/a.txt': 403 })
@@ -95,7 +96,7 @@ for (const code of ['EISDIR', 'UNKNOWN']) {
       ['inside-root', 'in', 404],
       ['deny', 404, 404],
     ]) {
-      test(`keeps to symlinks: '${symlinks}'`, async (t) => {
+      test(`keeps to symlinks: '${symlinks}'`, { skip: withoutLinks }, async (t) => {
         const base = makeSite(t, { 'www/d/a': 'in', 'www-old/a': 'out', 'store/a': 'kept' })
         const root = join(base, 'www')
         symlinkSync(join(root, 'd'), join(root, 'in'), 'dir')
@@ -112,7 +113,9 @@ for (const code of ['EISDIR', 'UNKNOWN']) {
 }
 
 for (const ino of [2 ** 60, 0]) {
-  test(`folders that all have the id ${ino} are walked, and a loop of links is not`, async (t) => {
+  test(`folders that all have the id ${ino} are walked, and a loop of links is not`, {
+    skip: withoutLinks,
+  }, async (t) => {
     const root = makeSite(t, { 'a/b/c.js': 'c()' })
     symlinkSync(join(root, 'a'), join(root, 'a/b/up'), 'dir')
     function statSync(path) {

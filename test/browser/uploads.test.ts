@@ -4,9 +4,12 @@ import http from 'node:http'
 import { test } from 'node:test'
 import { launchChromium } from '../support/chromium.js'
 import { makeCertificate, serve, startBackend } from '../support/cli.js'
+import { withoutOpenssl } from '../support/programs.js'
 import { makeSite } from '../support/site.js'
 
-test('over HTTP/2, Chromium gets the answer to an upload that nobody reads', async (t) => {
+test('over HTTP/2, Chromium gets the answer to an upload that nobody reads', {
+  skip: withoutOpenssl,
+}, async (t) => {
   const browser = await launchChromium(t)
   if (!browser) return
   const refusing = http.createServer((request, response) => {

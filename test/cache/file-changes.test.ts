@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { test } from 'node:test'
 import { disk, storageKey } from '../support/disk.js'
 import { makeSite } from '../support/site.js'
+import { withoutRepointing } from '../support/systems.js'
 import { describeTransports } from '../support/transports.js'
 
 describeTransports(({ mount, cache }) => {
@@ -19,7 +20,9 @@ describeTransports(({ mount, cache }) => {
   })
 
   for (const symlinks of ['follow', 'inside-root', 'deny']) {
-    test(`a root link is repointed without a restart, symlinks ${symlinks}`, async (t) => {
+    test(`a root link is repointed without a restart, symlinks ${symlinks}`, {
+      skip: withoutRepointing,
+    }, async (t) => {
       const base = makeSite(t, { 'r1/a.txt': 'r1', 'r2/a.txt': 'r2' })
       symlinkSync('r1', join(base, 'current'))
       const { expect } = await mount(t, {}, { root: join(base, 'current'), symlinks })

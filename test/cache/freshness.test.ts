@@ -7,6 +7,7 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { gunzipSync } from 'node:zlib'
 import { disk, storageKey } from '../support/disk.js'
 import { makeSite, startApp } from '../support/site.js'
+import { withoutRepointing } from '../support/systems.js'
 
 function write(path, content) {
   writeFileSync(path, content)
@@ -38,7 +39,7 @@ const modes = [
   ['when the watcher misses it', { cache: { check: 'watch' }, [storageKey]: deaf }, 1050],
 ]
 
-test('changes are seen', { concurrency: true }, async (t) => {
+test('changes are seen', { skip: withoutRepointing, concurrency: true }, async (t) => {
   const run = async (t, options, delay, age, [change, path, expected]) => {
     const dir = makeSite(t, { 'r1/': '', 'r2/': '' })
     write(join(dir, 'r1/a'), 'v1')

@@ -8,6 +8,7 @@ import { describe, test } from 'node:test'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { connect } from 'node:tls'
 import { linesOf, makeCertificate, serve } from '../support/cli.js'
+import { withoutOpenssl } from '../support/programs.js'
 import { makeSite, until } from '../support/site.js'
 
 const serialOf = ({ cert }) => new X509Certificate(cert).serialNumber
@@ -30,7 +31,7 @@ async function isServed(port, pair) {
   return true
 }
 
-describe('a renewed certificate', { concurrency: true }, () => {
+describe('a renewed certificate', { skip: withoutOpenssl, concurrency: true }, () => {
   test('is used by every worker when a link above it is swapped', {
     skip: process.platform === 'win32' && 'needs symbolic links',
   }, async (t) => {

@@ -6,6 +6,7 @@ import { describe, test } from 'node:test'
 import zlib from 'node:zlib'
 import { assertRefused, IMPORT_TSX, launch, run, serve } from '../support/cli.js'
 import { makeSite, until } from '../support/site.js'
+import { onWindows, withoutSignals } from '../support/systems.js'
 
 const OLD = 'const version = "old"\n'.repeat(200)
 const NEW = 'const version = "new"\n'.repeat(200)
@@ -17,7 +18,9 @@ const namesIn = (folder) => fs.readdirSync(folder).sort()
 const gunzipped = (file) => String(zlib.gunzipSync(fs.readFileSync(file)))
 
 describe('compress', { concurrency: 2 }, () => {
-  test('writes sidecars where they pay, and --precompressed sends them', async (t) => {
+  test('writes sidecars where they pay, and --precompressed sends them', {
+    skip: onWindows('has no modes of files'),
+  }, async (t) => {
     const passedOver = {
       '.hidden.js': OLD,
       'download.json.gz': zlib.gzipSync(OLD),
@@ -90,7 +93,9 @@ describe('compress', { concurrency: 2 }, () => {
     assert.equal(gunzipped(join(root, 'a.tar.gz')), OLD)
   })
 
-  test('reports what it cannot read or write, and does the rest', async (t) => {
+  test('reports what it cannot read or write, and does the rest', {
+    skip: onWindows('has no modes of files'),
+  }, async (t) => {
     const root = makeSite(t, { 'a.js': OLD, 'b.js': OLD, 'b.js.gz/': '', 'c.js': OLD })
     fs.chmodSync(root, 0o777)
     fs.chmodSync(join(root, 'a.js'), 0)
@@ -109,7 +114,7 @@ describe('compress', { concurrency: 2 }, () => {
     assert.deepEqual(namesIn(root), ['a.js', 'b.js', 'b.js.gz', ...withSidecars('c.js')])
   })
 
-  test('leaves only whole sidecars when it is interrupted', async (t) => {
+  test('leaves only whole sidecars when it is interrupted', { skip: withoutSignals }, async (t) => {
     const text = randomBytes(6_000_000).toString('hex')
     const root = makeSite(t, { 'a.txt': text, 'a.txt.br': zlib.brotliCompressSync(OLD) })
     const cli = launch(t, ['compress', root])

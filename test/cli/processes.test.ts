@@ -10,7 +10,9 @@ import { join } from 'node:path'
 import { describe, test } from 'node:test'
 import { STOP_LIMIT } from '../../src/cli/serve/server.js'
 import { assertRefused, linesOf, makeCertificate, reservePort, serve } from '../support/cli.js'
+import { withoutOpenssl } from '../support/programs.js'
 import { makeSite, until } from '../support/site.js'
+import { withoutSignals } from '../support/systems.js'
 
 // More than the sockets' buffers hold, so that a paused download is still running.
 const LARGE = 32_000_000
@@ -64,7 +66,7 @@ async function workerIds(cli, count) {
 }
 
 describe('the command’s processes', { concurrency: 3 }, () => {
-  test('a download that stalls is cut off at the limit', async (t) => {
+  test('a download that stalls is cut off at the limit', { skip: withoutSignals }, async (t) => {
     const cli = await serve(t, [], { cwd: largeSite(t) })
     const download = await pausedDownload(t, cli.port)
     assert.equal(await cli.stop(), 0)
@@ -86,7 +88,9 @@ describe('the command’s processes', { concurrency: 3 }, () => {
     ['SIGTERM, with workers', TWO_WORKERS, (pid) => process.kill(pid, 'SIGTERM')],
     ['Ctrl-C, with workers', TWO_WORKERS, (pid) => process.kill(-pid, 'SIGINT')],
   ]) {
-    test(`a download finishes after idle connections have closed: ${name}`, async (t) => {
+    test(`a download finishes after idle connections have closed: ${name}`, {
+      skip: withoutSignals,
+    }, async (t) => {
       const cli = await serve(t, args, { cwd: largeSite(t), env: PATIENT })
       const download = await pausedDownload(t, cli.port)
       const idle = await idleConnections(cli.port)
@@ -99,7 +103,9 @@ describe('the command’s processes', { concurrency: 3 }, () => {
     })
   }
 
-  test('--cert and --key give HTTP/2 and HTTP/1.1, and both drain', async (t) => {
+  test('--cert and --key give HTTP/2 and HTTP/1.1, and both drain', {
+    skip: withoutSignals || withoutOpenssl,
+  }, async (t) => {
     // HTTP/2 sends 64 kB, and then waits for the reader.
     const cwd = largeSite(t, { 'medium.bin': Buffer.alloc(1_000_000) })
     const ca = makeCertificate(cwd).cert
@@ -120,7 +126,9 @@ describe('the command’s processes', { concurrency: 3 }, () => {
     assert.equal(cli.stdout.match(/^200 GET \/(large\.bin 32|medium\.bin 1)\.0 MB/gm).length, 2)
   })
 
-  test('--health answers 503 for as long as a download holds the stop up', async (t) => {
+  test('--health answers 503 for as long as a download holds the stop up', {
+    skip: withoutSignals,
+  }, async (t) => {
     const cli = await serve(t, ['--health', '/up'], { cwd: largeSite(t), env: PATIENT })
     assert.equal((await cli.get('/up')).status, 200)
     const download = await pausedDownload(t, cli.port)
@@ -150,7 +158,9 @@ describe('the command’s processes', { concurrency: 3 }, () => {
     assert.equal(await cli.stop(), 0)
   })
 
-  test('dead workers are replaced on the same port, with back-off', async (t) => {
+  test('dead workers are replaced on the same port, with back-off', {
+    skip: withoutSignals,
+  }, async (t) => {
     const cwd = makeSite(t, { 'c.cjs': CONFIG })
     const cli = await serve(t, TWO_WORKERS, { cwd })
     const first = await workerIds(cli, 2)

@@ -12,6 +12,7 @@ import tls from 'node:tls'
 import { WebSocket, WebSocketServer } from 'ws'
 import { backendsOf } from '../../src/cli/serve/backends.js'
 import { assertRefused, makeCertificate, serve, startBackend } from '../support/cli.js'
+import { withoutOpenssl } from '../support/programs.js'
 import { makeSite, until } from '../support/site.js'
 import { startTcpServer } from '../support/tcp.js'
 
@@ -276,7 +277,9 @@ describe('--proxy', { concurrency: 2 }, () => {
     })
   })
 
-  test('a back end that fails is a 502 or a 504, never the shell', async (t) => {
+  test('a back end that fails is a 502 or a 504, never the shell', {
+    skip: withoutOpenssl,
+  }, async (t) => {
     const cwd = makeSite(t, SHELL)
     const secure = echoServer((listener) => https.createServer(makeCertificate(cwd), listener))
     const rude = http.createServer((request) => request.socket.destroy())
@@ -312,7 +315,9 @@ describe('--proxy', { concurrency: 2 }, () => {
     }
   })
 
-  test('works with workers, TLS on both sides, a password and --trust-proxy', async (t) => {
+  test('works with workers, TLS on both sides, a password and --trust-proxy', {
+    skip: withoutOpenssl,
+  }, async (t) => {
     const cwd = makeSite(t, SHELL)
     const pems = makeCertificate(cwd)
     const server = echoServer((listener) => https.createServer(pems, listener))
@@ -408,7 +413,9 @@ describe('--proxy', { concurrency: 2 }, () => {
     }
   })
 
-  test('a body is framed by us alone, so it cannot pass for a request', async (t) => {
+  test('a body is framed by us alone, so it cannot pass for a request', {
+    skip: withoutOpenssl,
+  }, async (t) => {
     const received = []
     const backend = await startTcpServer(t, (socket) => {
       let text = ''
@@ -456,7 +463,9 @@ describe('--proxy', { concurrency: 2 }, () => {
     await assert.rejects(once(overHttp2({ 'content-length': 0 }), 'response'))
   })
 
-  test('an early answer arrives, though the back end hangs up on the upload', async (t) => {
+  test('an early answer arrives, though the back end hangs up on the upload', {
+    skip: withoutOpenssl,
+  }, async (t) => {
     const refuse = (socket) => {
       socket
         .on('error', () => {})
@@ -479,7 +488,9 @@ describe('--proxy', { concurrency: 2 }, () => {
     }
   })
 
-  test('--proxy-keep-host passes the client’s Host, and checks the back end’s own name', async (t) => {
+  test('--proxy-keep-host passes the client’s Host, and checks the back end’s own name', {
+    skip: withoutOpenssl,
+  }, async (t) => {
     const cwd = makeSite(t, { 'other/': '' })
     const server = echoServer((listener) => https.createServer(makeCertificate(cwd), listener))
     const host = await startBackend(t, server)

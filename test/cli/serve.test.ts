@@ -1,5 +1,4 @@
 import assert from 'node:assert/strict'
-import { spawnSync } from 'node:child_process'
 import { chmodSync, readFileSync, writeFileSync } from 'node:fs'
 import { createServer } from 'node:net'
 import { networkInterfaces } from 'node:os'
@@ -9,13 +8,15 @@ import manifest from '../../package.json' with { type: 'json' }
 import { FLAGS } from '../../src/cli/flags.js'
 import { assertRefused, COMMAND, linesOf, reservePort, run, serve } from '../support/cli.js'
 import { makeSite, request, until } from '../support/site.js'
+import { onWindows } from '../support/systems.js'
 
 const HTML = { accept: 'text/html' }
 const SCRIPT = 'console.log("a line that repeats")\n'.repeat(100)
 const hasIPv6 = Object.values(networkInterfaces())
   .flat()
   .some(({ address }) => address === '::1')
-const hasScript = /util-linux/.test(spawnSync('script', ['--version']).stdout)
+const withoutIPv6 = !hasIPv6 && 'needs the loopback address ::1'
+const withoutScript = process.platform !== 'linux' && 'needs script from util-linux'
 
 describe('the command', { concurrency: 2 }, () => {
   test('serves the current folder with listings, error pages and .well-known', async (t) => {
@@ -61,7 +62,7 @@ describe('the command', { concurrency: 2 }, () => {
 
   for (const NO_COLOR of [undefined, '1']) {
     const name = NO_COLOR ? 'is plain on a terminal with NO_COLOR' : 'is coloured on a terminal'
-    test(name, { skip: !hasScript && 'needs script from util-linux' }, async (t) => {
+    test(name, { skip: withoutScript }, async (t) => {
       const line = `exec ${COMMAND.map((word) => `'${word}'`).join(' ')}`
       const cli = await serve(t, ['-qec', line, '/dev/null'], {
         command: ['script'],
@@ -77,7 +78,7 @@ describe('the command', { concurrency: 2 }, () => {
   }
 
   test('on a terminal, leaves a busy default port for the next', {
-    skip: !hasScript,
+    skip: withoutScript,
   }, async (t) => {
     // If the port cannot be had, it is busy already.
     const holder = createServer()
@@ -97,7 +98,7 @@ describe('the command', { concurrency: 2 }, () => {
   })
 
   test('--open starts one browser, and only warns if that fails', {
-    skip: process.platform === 'win32',
+    skip: onWindows('cannot run the shell script that stands in for a browser'),
   }, async (t) => {
     const cwd = makeSite(t, { browser: '#!/bin/sh\necho "$@" >> opened\nexit 3' })
     chmodSync(join(cwd, 'browser'), 0o755)
@@ -177,14 +178,14 @@ describe('the command', { concurrency: 2 }, () => {
     assert.deepEqual([await cli.stop(), cli.stderr], [0, ''])
   })
 
-  test('prints an IPv6 address in brackets', { skip: !hasIPv6 }, async (t) => {
+  test('prints an IPv6 address in brackets', { skip: withoutIPv6 }, async (t) => {
     const root = makeSite(t, { 'index.html': 'home' })
     const cli = await serve(t, [root, '--host', '::1', '--port', '0'], { env: { PORT: 'unused' } })
     assert.equal(cli.url, `http://[::1]:${cli.port}/`)
     assert.equal(await (await fetch(cli.url)).text(), 'home')
   })
 
-  test('listens on both addresses of localhost', { skip: !hasIPv6 }, async (t) => {
+  test('listens on both addresses of localhost', { skip: withoutIPv6 }, async (t) => {
     // Hosts files differ, so the config stands in for one that names both.
     const hosts = `
       require('node:dns').promises.lookup = async () => [{ address: '::1' }, { address: '127.0.0.1' }]

@@ -12,6 +12,7 @@ import { WebSocket, WebSocketServer } from 'ws'
 import { STOP_LIMIT } from '../../src/cli/serve/server.js'
 import { makeCertificate, serve, startBackend } from '../support/cli.js'
 import { makeSite, until } from '../support/site.js'
+import { withoutSignals } from '../support/systems.js'
 
 const KEEP_ALIVE = { connection: 'keep-alive' }
 const REQUEST = 'GET /a.txt HTTP/1.1\r\nhost: a\r\n\r\n'
@@ -37,7 +38,9 @@ async function isRefused(port) {
 
 describe('stopping', { concurrency: true }, () => {
   for (const workers of ['1', '2']) {
-    test(`--stop-delay serves on until a second signal, with --workers ${workers}`, async (t) => {
+    test(`--stop-delay serves on until a second signal, with --workers ${workers}`, {
+      skip: withoutSignals,
+    }, async (t) => {
       const args = ['--workers', workers, '--health', '/up', '--stop-delay', '1h']
       const cli = await serve(t, args, { cwd: makeSite(t, { 'a.txt': 'a' }) })
       cli.child.kill('SIGTERM')
@@ -52,14 +55,16 @@ describe('stopping', { concurrency: true }, () => {
     })
   }
 
-  test('the command exits once the delay is over', async (t) => {
+  test('the command exits once the delay is over', { skip: withoutSignals }, async (t) => {
     const cli = await serve(t, ['--stop-delay', '1s', '--workers', '2'], { cwd: makeSite(t) })
     const asked = performance.now()
     assert.equal(await cli.stop(), 0)
     assert.ok(performance.now() - asked >= 990)
   })
 
-  test('an answer under way says that its connection closes, and a WebSocket goes on', async (t) => {
+  test('an answer under way says that its connection closes, and a WebSocket goes on', {
+    skip: withoutSignals,
+  }, async (t) => {
     const backend = http.createServer()
     new WebSocketServer({ server: backend }).on('connection', (peer) =>
       peer.on('message', (data) => peer.send(data)),

@@ -13,6 +13,7 @@ import { connect as connectSecurely } from 'node:tls'
 import { WebSocket, WebSocketServer } from 'ws'
 import { SWEEP_INTERVAL } from '../../src/cli/serve/stalls.js'
 import { makeCertificate, serve, startBackend } from '../support/cli.js'
+import { withoutOpenssl } from '../support/programs.js'
 import { makeSite, until } from '../support/site.js'
 
 /** How long a minute lasts for the command. */
@@ -79,7 +80,7 @@ function overHttp2(t, url, ca) {
   }
 }
 
-test('time limits measure progress', { concurrency: true }, async (t) => {
+test('time limits measure progress', { skip: withoutOpenssl, concurrency: true }, async (t) => {
   const cwd = makeSite(t, {
     'hasty.cjs': HASTY,
     pulse: '',

@@ -6,6 +6,7 @@ import { test } from 'node:test'
 import tls from 'node:tls'
 import { outputOf, readOnAfterFailedWrite } from '../../src/support/node-http-workarounds.js'
 import { makeCertificate, startBackend } from '../support/cli.js'
+import { withoutOpenssl } from '../support/programs.js'
 import { makeSite, until } from '../support/site.js'
 import { startTcpServer } from '../support/tcp.js'
 
@@ -33,7 +34,9 @@ for (const isUsed of [false, true]) {
   })
 }
 
-test('outputOf follows one large write below TLS, which the public counts do not', async (t) => {
+test('outputOf follows one large write below TLS, which the public counts do not', {
+  skip: withoutOpenssl,
+}, async (t) => {
   const pair = makeCertificate(makeSite(t))
   const server = tls.createServer(pair)
   const [host, port] = (await startBackend(t, server)).split(':')

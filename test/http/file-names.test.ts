@@ -1,12 +1,13 @@
 import assert from 'node:assert/strict'
 import { test } from 'node:test'
+import { isWindows } from '../support/systems.js'
 import { describeTransports } from '../support/transports.js'
 
 const legalNames = [
   ...['q', 'q?x', 'n#1.txt', 'a:b.txt', 'a*b.txt', '50%.txt', 'x y.txt', 'x%20y.txt', 'a+b.txt'],
   ...['a&b=c', 'a;b', 'a,b', '@a', '$a', '(a).txt', ':id', '*', 'a::b', 'a..b', '%2e%2e', '%2F'],
   ...['é.txt', '日本語.txt', '😀.txt', `"it's".txt`, '<b>.txt', '{a}', '__proto__', '[...]/d.json'],
-]
+].filter((name) => !isWindows || !/[:*?"<>]/.test(name))
 const selfNamed = Object.fromEntries(legalNames.map((name) => [name, `file ${name}`]))
 const urlOf = (name) => `/${name.split('/').map(encodeURIComponent).join('/')}`
 

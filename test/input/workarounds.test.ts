@@ -20,6 +20,7 @@ import {
   stopListening,
   takeOverBody,
 } from '../../src/support/node-http-workarounds.js'
+import { withoutOpenssl } from '../support/programs.js'
 import { makeSite } from '../support/site.js'
 
 const host = '127.0.0.1'
@@ -75,7 +76,9 @@ for (const isUsed of [false, true]) {
     assert.deepEqual([server.listening, socket.destroyed], [false, !isUsed])
   })
 
-  test(`an HTTP/2 server ${isUsed ? 'has' : 'lacks'} our HTTP/1 idle time ${how}`, async (t) => {
+  test(`an HTTP/2 server ${isUsed ? 'has' : 'lacks'} our HTTP/1 idle time ${how}`, {
+    skip: withoutOpenssl,
+  }, async (t) => {
     const make = 'req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost'
     const cwd = makeSite(t)
     execFileSync('openssl', `${make} -keyout k -out c`.split(' '), { cwd, stdio: 'ignore' })

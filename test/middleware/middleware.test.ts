@@ -14,6 +14,7 @@ import serve, { json, Server } from '../../src/middleware/index.js'
 import { IMPORT_TSX, reservePort } from '../support/cli.js'
 import { startListener } from '../support/listener.js'
 import { cacheModes, makeSite, until } from '../support/site.js'
+import { onWindows } from '../support/systems.js'
 
 const TEXT = 'A line of text.\n'.repeat(500)
 const files = {
@@ -283,7 +284,9 @@ test('purge and close let go of the cache', async (t) => {
 })
 
 for (const accept of ['identity', 'gzip']) {
-  test(`a ${accept} download that is cut or dropped leaks no descriptor`, async (t) => {
+  test(`a ${accept} download that is cut or dropped leaks no descriptor`, {
+    skip: onWindows('cannot list open descriptors'),
+  }, async (t) => {
     const size = 64 * 1024 * 1024
     const { port, root } = await start(t, {}, { 'big.txt': Buffer.alloc(size, TEXT) })
     const open = () =>

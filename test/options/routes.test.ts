@@ -6,6 +6,7 @@ import Fastify from 'fastify'
 import depot from '../../src/index.js'
 import { files, mount } from '../support/sample-site.js'
 import { makeSite } from '../support/site.js'
+import { withoutLinks } from '../support/systems.js'
 
 test('wildcard: false serves the files found at the start', async (t) => {
   const { read, root, app } = await mount(t, { wildcard: false })
@@ -17,7 +18,7 @@ test('wildcard: false serves the files found at the start', async (t) => {
   assert.equal(await read('/late.txt'), 404)
 })
 
-test('wildcard: false follows links and survives loops', async (t) => {
+test('wildcard: false follows links and survives loops', { skip: withoutLinks }, async (t) => {
   const root = makeSite(t, files)
   symlinkSync('..', join(root, 'd/up'))
   symlinkSync('self', join(root, 'self'))

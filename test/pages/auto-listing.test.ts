@@ -4,8 +4,11 @@ import { join } from 'node:path'
 import { test } from 'node:test'
 import { disk, storageKey } from '../support/disk.js'
 import { makeSite, startApp } from '../support/site.js'
+import { withoutLinks } from '../support/systems.js'
 
-test('it merges roots in natural order, and shows only what can be fetched', async (t) => {
+test('it merges roots in natural order, and shows only what can be fetched', {
+  skip: withoutLinks,
+}, async (t) => {
   const first = makeSite(t, {
     'f10.txt': '1',
     'F2.txt': '333',

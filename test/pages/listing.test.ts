@@ -4,6 +4,7 @@ import { join } from 'node:path'
 import { test } from 'node:test'
 import { disk, storageKey } from '../support/disk.js'
 import { makeSite, startApp } from '../support/site.js'
+import { withoutLinks } from '../support/systems.js'
 
 const files = { 'a.txt': 'aa', '.env': '', 'd/b.txt': 'bbb', 'd/e/c.txt': 'cccc', 'd/e/f/g': 'g' }
 const top = { dirs: ['d'], files: ['a.txt'] }
@@ -99,7 +100,7 @@ test('extended JSON has stats and folder totals', async (t) => {
   })
 })
 
-test('link loops and dangling links do not break a listing', async (t) => {
+test('link loops and dangling links do not break a listing', { skip: withoutLinks }, async (t) => {
   const { json, root } = await mount(t, { list: { format: 'json', extendedFolderInfo: true } })
   symlinkSync('..', join(root, 'd/up'))
   symlinkSync('nowhere', join(root, 'dangling'))

@@ -6,6 +6,7 @@ import { runInNewContext } from 'node:vm'
 import { gunzipSync } from 'node:zlib'
 import { disk, storageKey } from '../support/disk.js'
 import { cacheModes, makeSite, startApp, until } from '../support/site.js'
+import { withoutLinks } from '../support/systems.js'
 
 const pushing = (...names) =>
   Object.fromEntries(names.map((name) => [name, `seen.push('${name}')`]))
@@ -68,7 +69,7 @@ test('the order is as listed, then by name, and each file comes once', async (t)
   assert.deepEqual(await run('/none.js'), ['later'])
 })
 
-test('members come from every root, and obey the link rules', async (t) => {
+test('members come from every root, and obey the link rules', { skip: withoutLinks }, async (t) => {
   const outside = makeSite(t, pushing('out.js'))
   const root = [makeSite(t, { 'b.js': "seen.push('first')" }), makeSite(t, pushing('a.js', 'b.js'))]
   symlinkSync(outside, join(root[0], 'link'))

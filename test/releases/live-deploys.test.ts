@@ -17,6 +17,7 @@ import {
 import { middleware, route, sendFile } from '../support/entry-points.js'
 import { never, through } from '../support/intercepted-store.js'
 import { startApp, until } from '../support/site.js'
+import { withoutRepointing } from '../support/systems.js'
 
 const [one, two] = ['one', 'two'].map(buildOf)
 const fingerprints = '*.js'
@@ -169,7 +170,9 @@ describe('a page that has changed', { concurrency: 4 }, () => {
     ['it is new', sendFile, repoint, '/new.html'],
     ['files are copied in', middleware, copyIn, '/index.html'],
   ]) {
-    test(`waits until other replicas have its files, when ${name}`, async (t) => {
+    test(`waits until other replicas have its files, when ${name}`, {
+      skip: withoutRepointing,
+    }, async (t) => {
       const { server, other } = await deployOneOfTwo(t, entry, slowly, deploy)
       assert.equal((await server.get(page, NAVIGATION)).body.toString(), two.page)
       for (const { path, text } of [two.entry, two.chunk]) {
@@ -178,7 +181,7 @@ describe('a page that has changed', { concurrency: 4 }, () => {
     })
   }
 
-  test('waits too if the first copy is not over', async (t) => {
+  test('waits too if the first copy is not over', { skip: withoutRepointing }, async (t) => {
     const { start, startThrough, rootOf, folder, raw } = await inFolder(t)
     const root = join(folder, 'current')
     pointAt(root, rootOf(one.files))

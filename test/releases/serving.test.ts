@@ -22,6 +22,7 @@ import {
 import { inEveryMode, middleware, route, sendFile } from '../support/entry-points.js'
 import { BUCKET, startS3 } from '../support/s3.js'
 import { cacheModes, until } from '../support/site.js'
+import { withoutLinks, withoutRepointing } from '../support/systems.js'
 
 const [one, two, three] = ['one', 'two', 'three'].map(buildOf)
 /** On a busy machine any store may be slow, and is rightly reported. */
@@ -153,7 +154,7 @@ describe('what is stored', { concurrency: 4 }, () => {
     })
   }
 
-  test('is never inside a root, by name or through a link', async (t) => {
+  test('is never inside a root, by name or through a link', { skip: withoutLinks }, async (t) => {
     const { start, rootOf, folder } = await inFolder(t)
     const root = rootOf(one.files)
     symlinkSync(root, join(folder, 'link'))
@@ -164,7 +165,9 @@ describe('what is stored', { concurrency: 4 }, () => {
     await start({}, { root, releases: { store: `${root}-kept` } })
   })
 
-  test('is not reached through a link in the root, be it there at start or made later', async (t) => {
+  test('is not reached through a link in the root, be it there at start or made later', {
+    skip: withoutLinks,
+  }, async (t) => {
     const { start, rootOf, store, folder } = await inFolder(t)
     const server = await start(one.files)
     const blob = blobOf(one.chunk.text)
@@ -182,7 +185,10 @@ describe('what is stored', { concurrency: 4 }, () => {
   })
 })
 
-describe('a root that changes while the server runs', { concurrency: 4 }, () => {
+describe('a root that changes while the server runs', {
+  skip: withoutRepointing,
+  concurrency: 4,
+}, () => {
   const deploys = {
     'a link is repointed': (link, build, rootOf) => pointAt(link, rootOf(build.files)),
     'files are replaced': (link, build) => {

@@ -6,6 +6,7 @@ import { test } from 'node:test'
 import { brotliCompressSync, gunzipSync, gzipSync } from 'node:zlib'
 import { writeFiles } from '../support/deploys.js'
 import { makeSite, startApp, until } from '../support/site.js'
+import { withoutRepointing } from '../support/systems.js'
 
 const CHUNK = '/assets/index-DiwrgTda.js'
 const GZIP = { 'accept-encoding': 'gzip' }
@@ -103,7 +104,9 @@ test('changed bytes end immutability in every encoding, with one warning', async
   assert.equal(logs.length, 1)
 })
 
-test('with wildcard: false, the chunks of a repointed root come from the store', async (t) => {
+test('with wildcard: false, the chunks of a repointed root come from the store', {
+  skip: withoutRepointing,
+}, async (t) => {
   const next = '/assets/index-Bx7aQp1d.js'
   const link = join(makeSite(t), 'current')
   symlinkSync(makeSite(t, build(CHUNK)), link)

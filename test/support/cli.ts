@@ -6,6 +6,7 @@ import { createServer } from 'node:net'
 import { join } from 'node:path'
 import { fileURLToPath } from 'node:url'
 import { request, until } from './site.js'
+import { isWindows } from './systems.js'
 
 export const IMPORT_TSX = `--import=${import.meta.resolve('tsx')}`
 
@@ -28,7 +29,7 @@ export function launch(t, args, { cwd, env, command = COMMAND } = {}) {
     cwd,
     env: { ...process.env, PORT: '0', NO_COLOR: undefined, FORCE_COLOR: undefined, ...env },
     stdio: ['ignore', 'pipe', 'pipe'],
-    detached: true,
+    detached: !isWindows,
   })
   // Workers share the pipes, so "close" also means that all of them have gone.
   const closed = once(child, 'close').then(([code, signal]) => {
@@ -43,7 +44,8 @@ export function launch(t, args, { cwd, env, command = COMMAND } = {}) {
   }
   t.after(() => {
     try {
-      if (cli.isRunning) process.kill(-child.pid, 'SIGKILL')
+      // Windows has no process groups. There, Node ends a process's children with it.
+      if (cli.isRunning) process.kill(isWindows ? child.pid : -child.pid, 'SIGKILL')
     } catch (error) {
       if (error.code !== 'ESRCH') throw error
     }
@@ -74,9 +76,11 @@ export async function serve(t, args, options) {
     port: Number(port),
     get: (path, headers) => request(port, path, { headers }),
     text: async (path, headers) => String((await request(port, path, { headers })).body),
-    stop() {
+    /** Gives the exit code. Windows can only kill the command, so there that counts as a clean stop. */
+    async stop() {
       cli.child.kill('SIGTERM')
-      return cli.closed
+      const code = await cli.closed
+      return isWindows && code === 'SIGTERM' ? 0 : code
     },
   })
 }

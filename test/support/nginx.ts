@@ -1,8 +1,9 @@
 import { join } from 'node:path'
 import { freePort, startProgram, without } from './programs.js'
 import { makeSite } from './site.js'
+import { withoutSignals } from './systems.js'
 
-export const withoutNginx = without('nginx')
+export const withoutNginx = withoutSignals || without('nginx')
 
 /**
  * A real nginx on loopback, which ends with the test. `server` and `http` are directives for those

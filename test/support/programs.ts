@@ -12,6 +12,8 @@ export function without(program: string): string | false {
   )
 }
 
+export const withoutOpenssl = without('openssl')
+
 export async function freePort(): Promise<number> {
   const server = createServer().listen(0, '127.0.0.1')
   await once(server, 'listening')

@@ -1,16 +1,14 @@
-import { spawn, spawnSync } from 'node:child_process'
+import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { Redis } from 'ioredis'
-import { freePort } from './programs.js'
+import { freePort, without } from './programs.js'
 import { makeSite, until } from './site.js'
+import { withoutSignals } from './systems.js'
 
 export const PASSWORD = 'open-sesame'
 
 /** For a test's `skip`. In CI, where a skip would go unnoticed, the test runs and fails. */
-export const withoutRedis =
-  process.env.CI !== 'true' &&
-  spawnSync('redis-server', ['--version']).error !== undefined &&
-  'redis-server is not on PATH'
+export const withoutRedis = withoutSignals || without('redis-server')
 
 /** A real server on loopback, which ends with the test. */
 export async function startRedis(t) {

@@ -6,6 +6,7 @@ import { dirname, join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import Fastify from 'fastify'
 import depot from '../../src/index.js'
+import { isWindows } from './systems.js'
 
 /** Every way a file can reach a client. */
 export const cacheModes = [
@@ -16,10 +17,17 @@ export const cacheModes = [
   { name: 'streamed', options: { cache: { maxFileSize: 1 } } },
 ]
 
+const remove = (folder) => rmSync(folder, { recursive: true, force: true })
+
+// A test's folder goes before its servers stop, but Windows cannot remove a folder that is in use.
+const leftUntilExit = []
+if (isWindows) process.on('exit', () => leftUntilExit.forEach(remove))
+
 /** Writes `{ path: content }` to a temporary folder and returns it. `a/` is an empty folder. */
 export function makeSite(t, files = {}) {
-  const root = realpathSync(mkdtempSync(join(tmpdir(), 'depot-')))
-  t.after(() => rmSync(root, { recursive: true, force: true }))
+  const root = realpathSync.native(mkdtempSync(join(tmpdir(), 'depot-')))
+  if (isWindows) leftUntilExit.push(root)
+  else t.after(() => remove(root))
   for (const [name, content] of Object.entries(files)) {
     const path = join(root, name)
     mkdirSync(name.endsWith('/') ? path : dirname(path), { recursive: true })
