@@ -103,7 +103,7 @@ export class Releases implements Tended {
     const files = given.filter(isKeptFile)
     const list = toFileList(files, mount)
     this.#copier.setFiles(files)
-    if (list.id === this.#running?.id) return
+    if (list.id === this.#running?.id && cutOff.length === 0) return
     if (cutOff.length > 0) this.catalog.withdraw(cutOff)
     this.catalog.run(list)
     if (options.isReadOnly) return this.catalog.reload().catch(report)

@@ -209,6 +209,7 @@ export class Docroot {
       contents: new ContentReader(
         (found) => this.pipeline?.claim(found) && this.assetOf(found, this.#base),
       ),
+      keptAt: (path) => parts.releases.catalog.versionsOf(path),
       locate: async (path) => this.finder.locate(path),
       mayRefer: (path) => isTemplate(path, options) && !awaitsRequest(path, options),
     })

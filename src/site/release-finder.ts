@@ -1,6 +1,6 @@
 import { withHash } from '../http/hashed-names.js'
 import type { Fingerprints } from '../lookup/fingerprints/fingerprints.js'
-import type { FileVersion, Writes } from '../lookup/fingerprints/writes.js'
+import { endsOnBlock, type FileVersion, type Writes } from '../lookup/fingerprints/writes.js'
 import type { FoundFile } from '../lookup/found.js'
 import type { Inventory } from '../lookup/inventory.js'
 import type { HashSettings } from '../options/pipeline.js'
@@ -13,7 +13,7 @@ import { type ContentReader, isNeedlessSidecar, startsWith } from './release-fil
 export interface Findings {
   inventory: Inventory
   files: ReleaseFile[]
-  /** What earlier looks took for whole files, and has proved to be only their start. */
+  /** What was kept as whole files, and has proved to be only their start. */
   cutOff: KeptFile[]
   /** The paths of the files that the release is made from. */
   watched: string[]
@@ -33,6 +33,8 @@ export interface FinderParts {
   /** Whether a file may hold hashed references that can be followed without a request. */
   mayRefer(path: string): boolean
   isIgnored(path: string): boolean
+  /** What the releases have at a path. */
+  keptAt(path: string): KeptFile[]
 }
 
 /** Tells which files of a document root make up its release. It takes only those that are whole. */
@@ -42,8 +44,6 @@ export class ReleaseFinder {
   /** Set while pages are made, each of which adds to `hashed` all that it refers to. */
   isFindingReferences = false
   readonly #parts: FinderParts
-  /** What each fingerprinted file held when it last passed for whole. */
-  #recorded = new Map<string, KeptFile>()
   #isClosed = false
 
   constructor(parts: FinderParts) {
@@ -76,7 +76,6 @@ export class ReleaseFinder {
     findings.isComplete = await fingerprints.survey(findings.inventory)
     // All at once, since a request's survey of another inventory may soon replace this one.
     const wanted = [...files].filter(([path]) => fingerprints.isWorthKeeping(path))
-    this.#recorded = new Map([...this.#recorded].filter(([path]) => files.has(path)))
     await forEachInLanes(wanted, async ([path, listed]) => {
       if (this.#isClosed || isIgnored(path) || isNeedlessSidecar(path, files)) return
       try {
@@ -90,7 +89,7 @@ export class ReleaseFinder {
   }
 
   async #addIfWhole(found: FoundFile, fingerprints: Fingerprints, findings: Findings) {
-    const { contents, writes } = this.#parts
+    const { contents, writes, keptAt } = this.#parts
     const { path } = found
     if (this.#putsOff(path, [found], findings)) return
     const content = await contents.contentOf(found, true)
@@ -98,15 +97,14 @@ export class ReleaseFinder {
     if (content && this.#putsOff(path, content.madeFrom, findings)) return
     if (found.root.isFolder) findings.watched.push(path)
     if (!content) return
-    const earlier = this.#recorded.get(path)
-    const hasGrown = earlier && earlier.size < content.size && writes.isContinued(found)
-    if (hasGrown && (await startsWith(content.read(), earlier))) {
+    for (const earlier of keptAt(path).filter(({ size }) => size < content.size)) {
+      // An upload may have gone on after a stall, or have broken off and been repeated.
+      const mayBeCutOff = writes.isContinued(found) || endsOnBlock(earlier.size)
+      if (!mayBeCutOff || !(await startsWith(content.read(), earlier))) continue
       findings.cutOff.push(earlier)
       fingerprints.forgetBytesOf(path)
     }
-    const file = { ...content, path, isDoubtful: !(await fingerprints.has(path)) }
-    this.#recorded.set(path, file)
-    findings.files.push(file)
+    findings.files.push({ ...content, path, isDoubtful: !(await fingerprints.has(path)) })
   }
 
   async #addHashOutputs(findings: Findings): Promise<void> {

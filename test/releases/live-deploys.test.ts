@@ -1,6 +1,6 @@
 // Runs alone, as it mostly waits, and the folder's other files need not wait with it.
 import assert from 'node:assert/strict'
-import { appendFileSync, utimesSync, writeFileSync } from 'node:fs'
+import { appendFileSync, renameSync, utimesSync, writeFileSync } from 'node:fs'
 import { join } from 'node:path'
 import { describe, test } from 'node:test'
 import { setTimeout as sleep } from 'node:timers/promises'
@@ -120,6 +120,35 @@ describe('a file that is written into the live root', { concurrency: 8 }, () => 
     }
   })
 
+  test('is neither immutable nor kept while it stalls at the end of a block', async (t) => {
+    const { start, holds } = await inFolder(t)
+    const server = await start({}, { fingerprints })
+    const file = join(server.root, 'new.js')
+    writeFileSync(file, WHOLE.slice(0, 4096))
+    await sleep(300)
+    appendFileSync(file, WHOLE.slice(4096, 8192))
+    await sleep(3000)
+    const stalled = [await isImmutable(server, '/new.js'), await holds(WHOLE.slice(0, 8192))]
+    assert.deepEqual(stalled, [false, false])
+    appendFileSync(file, WHOLE.slice(8192))
+    await until(() => isImmutable(server, '/new.js'))
+  })
+
+  test('is immutable once an upload that broke off has been repeated', async (t) => {
+    const { start, holds } = await inFolder(t)
+    const server = await start({}, { fingerprints })
+    const part = WHOLE.slice(0, 8192)
+    writeFiles(server.root, { '/new.js': part })
+    await until(() => holds(part))
+    await server.get('/new.js')
+    writeFiles(server.root, { '/.new.js': WHOLE })
+    renameSync(join(server.root, '.new.js'), join(server.root, 'new.js'))
+    await until(async () => (await holds(WHOLE)) && !(await holds(part)))
+    assert.ok(await isImmutable(server, '/new.js'))
+    await server.close()
+    assert.ok(await isImmutable(await start({ '/new.js': WHOLE }, { fingerprints }), '/new.js'))
+  })
+
   test('is not taken for a stalled one if it is rewritten with other bytes', async (t) => {
     const { start, holds } = await inFolder(t)
     const server = await start({}, { fingerprints })
@@ -137,6 +166,21 @@ describe('a file that is written into the live root', { concurrency: 8 }, () => 
     await until(() => holds(WHOLE))
     assert.ok((await keys('blobs')).length <= 2)
   })
+})
+
+test('an upload does not pass for whole on a disk whose clock is behind', async (t) => {
+  const { rootOf } = await inFolder(t)
+  const root = rootOf({})
+  const realNow = Date.now
+  const clock = t.mock.method(Date, 'now', () => realNow() - 1000)
+  const server = await startApp(t, { root, fingerprints })
+  clock.mock.mockImplementation(() => realNow() + 40_000)
+  const answers: boolean[] = []
+  await upload(join(root, 'new.js'), async () => {
+    answers.push(await isImmutable(server, '/new.js'))
+  })
+  // Only a second look at the file can show that the clocks differ.
+  assert.ok(!answers.slice(1).includes(true))
 })
 
 describe('a page that has changed', { concurrency: 4 }, () => {
