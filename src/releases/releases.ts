@@ -93,6 +93,10 @@ export class Releases implements Tended {
     return held?.release === this.#running?.id && held?.isCopying === false && !this.#hasNews
   }
 
+  get filesToCopy(): number {
+    return this.#copier.lacking().length
+  }
+
   /**
    * Makes these files the running release, and withdraws the versions that were `cutOff`. It never
    * rejects: what fails is tried again later.
@@ -232,7 +236,7 @@ export class Releases implements Tended {
     await this.#announceNews()
     if (lacking.length === 0) return
     const failures = await this.#copier.copy(lacking)
-    const left = this.#copier.lacking().length
+    const left = this.filesToCopy
     if (left < lacking.length) this.#hasNews = true
     if (left === 0) await this.#hold(list.id, false)
     await this.#announceNews()
@@ -289,12 +293,12 @@ export class Releases implements Tended {
       await this.#write().catch(fail)
       await sweep(this.#store, catalog, spent, upkeep.shortestHeartbeat * HEARTBEATS_OF_GRACE)
       await this.#copier.audit(upkeep.auditBudget)
-      if (this.#copier.lacking().length > 0) await this.#write()
+      if (this.filesToCopy > 0) await this.#write()
     } catch (error) {
       fail(error)
     }
     this.#isTidying = false
-    this.#failures = hasFailed || this.#copier.lacking().length > 0 ? this.#failures + 1 : 0
+    this.#failures = hasFailed || this.filesToCopy > 0 ? this.#failures + 1 : 0
     this.#tidied = { head, at: Date.now(), work: Date.now() - startedAt }
   }
 }

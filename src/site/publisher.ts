@@ -146,11 +146,10 @@ export class Publisher {
     void this.#publish()
   }
 
-  /** It takes two seconds at most, and some two more just after a file was written. */
+  /** It takes two seconds at most, or six while a copy gets on, and two more just after a write. */
   async close(): Promise<void> {
     const { releases } = this.#parts
-    const finishing = this.#latestRun.then(() => this.#firstTidying)
-    await briefly(LONG_PATIENCE, finishing)
+    await this.#finishCopy()
     if (this.#hasUnfinished()) await briefly(QUIET_TIME + PATIENCE, this.#catchUp())
     this.#isClosed = true
     this.#finder.close()
@@ -170,6 +169,17 @@ export class Publisher {
         this.#isLateForPages = false
       })
     })
+  }
+
+  /** No other server may ever have these files, so a slow store gets more time than one that hangs. */
+  async #finishCopy(): Promise<void> {
+    const { releases } = this.#parts
+    const finishing = this.#latestRun.then(() => this.#firstTidying)
+    for (let waited = 0; waited < PAGE_PATIENCE; waited += LONG_PATIENCE) {
+      const before = releases.filesToCopy
+      await briefly(LONG_PATIENCE, finishing)
+      if (releases.filesToCopy === before) return
+    }
   }
 
   #hasUnfinished(): boolean {

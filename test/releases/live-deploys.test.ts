@@ -168,19 +168,31 @@ describe('a file that is written into the live root', { concurrency: 8 }, () => 
   })
 })
 
-test('an upload does not pass for whole on a disk whose clock is behind', async (t) => {
-  const { rootOf } = await inFolder(t)
-  const root = rootOf({})
+test('an upload is not recorded in each state on a disk whose clock is behind', async (t) => {
   const realNow = Date.now
-  const clock = t.mock.method(Date, 'now', () => realNow() - 1000)
-  const server = await startApp(t, { root, fingerprints })
-  clock.mock.mockImplementation(() => realNow() + 40_000)
-  const answers: boolean[] = []
-  await upload(join(root, 'new.js'), async () => {
-    answers.push(await isImmutable(server, '/new.js'))
+  t.mock.method(Date, 'now', () => realNow() + 40_000)
+  const { start, holds, keys } = await inFolder(t)
+  const server = await start({}, { fingerprints })
+  await upload(join(server.root, 'new.js'))
+  await until(() => holds(WHOLE))
+  // Only a second look at the file can show that the clocks differ, so the first state is withdrawn.
+  const withdrawals = (await keys('records')).filter((key) => key.includes('withdrawal'))
+  assert.ok(withdrawals.length <= 1, `${withdrawals.length} states were recorded`)
+})
+
+test('a server that stops in mid-copy finishes a copy that is getting on', async (t) => {
+  const { start, raw, keys } = await inFolder(t)
+  let queue: Promise<unknown> | undefined
+  const store = through(raw, (method, key, proceed) => {
+    if (method !== 'put' || !key.includes('blobs/')) return proceed()
+    queue = Promise.all([queue]).then(() => sleep(150).then(proceed))
+    return queue
   })
-  // Only a second look at the file can show that the clocks differ.
-  assert.ok(!answers.slice(1).includes(true))
+  const server = await start({}, { fingerprints, ...store })
+  writeFiles(server.root, Object.fromEntries(PIECES.map((text, index) => [`/${index}.js`, text])))
+  await until(() => queue !== undefined)
+  await server.close()
+  assert.equal((await keys('blobs')).length, PIECES.length)
 })
 
 describe('a page that has changed', { concurrency: 4 }, () => {
