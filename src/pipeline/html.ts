@@ -8,7 +8,7 @@ import { decodeText } from '../support/text.js'
 const FIRST_PIECE = 1024
 const HTML_NAMESPACE = 'http://www.w3.org/1999/xhtml'
 const SCRIPT_TYPE = /^(?:module|(?:text|application)\/(?:x-)?(?:java|ecma)script|)$/i
-const LOADING_LINK = /\b(?:stylesheet|modulepreload)\b/i
+const LOADING_LINK = /(?:^|\s)(?:stylesheet|modulepreload)(?:\s|$)/i
 const DEPENDS_ON_BASE = /^\s*(?![a-z][a-z\d+.-]*:|\/)\S/i
 const HREF = /href(?:\s*=\s*(?:"[^"]*"|'[^']*'|[^\s>]*))?/iy
 const PAGE_START = /^\s*<(?:!doctype|html)[\s>]/i
@@ -48,9 +48,10 @@ function resourcesIn(text: string) {
 
 /** Whether a page holds the code of a script that a browser would run. */
 export function hasInlineScript(page: Buffer): boolean {
-  return elementsIn(lazy.parse5().parse(decodeText(page).text)).some(
-    (each) => isScript(each) && attribute(each, 'src') === undefined && each.childNodes.length > 0,
-  )
+  const scripts = elementsIn(lazy.parse5().parse(decodeText(page).text)).filter(isScript)
+  const isRunInline = ({ attrs }: Tree.Element) =>
+    !attrs.some(({ name }) => name === 'src' || name === 'nomodule')
+  return scripts.some((each) => isRunInline(each) && each.childNodes.length > 0)
 }
 
 /** Adds a first script and sets the base URL. All other text stays as it is. */

@@ -122,6 +122,18 @@ for (const [name, files, line, fault, config] of [
     undefined,
     policy("default-src 'none'; script-src 'self' 'unsafe-inline'"),
   ],
+  [
+    'an inline script for old browsers',
+    build(undefined, '<script nomodule>start()</script>'),
+    'spa',
+    undefined,
+    policy("default-src 'self'"),
+  ],
+  [
+    'a sheet that a script compiles',
+    { ...build(undefined, '<link rel="stylesheet/less" href="/a.less">'), 'a.less': '' },
+    'spa',
+  ],
   ['a policy on frames', INLINE, 'spa', undefined, policy("frame-ancestors 'none'")],
   ['a policy and no inline script', build(), 'spa', undefined, policy("default-src 'self'")],
 ]) {
