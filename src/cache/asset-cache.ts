@@ -8,6 +8,8 @@ import { type Asset, costOf, RECORD_COST } from './asset.js'
 const LONGEST_SWEEP_INTERVAL = 30_000
 /** The part of `maxSize` for files that were asked for once. By default it holds a large app's code. */
 const NEWCOMER_SHARE = 1 / 6
+/** About what is left of a large script or data file once it is encoded. */
+const USUAL_ENCODED_SHARE = 1 / 8
 
 type Bounds = Pick<CacheSettings, 'enabled' | 'maxSize' | 'maxFileSize' | 'maxKeys' | 'expire'>
 
@@ -102,7 +104,11 @@ export class AssetCache {
     if (this.#slots.has(file) || this.#admission.admitsAgain(file)) this.put(asset)
     else if (this.#newcomerBytes < maxSize * NEWCOMER_SHARE && this.hasRoomFor(size)) {
       this.#store(asset, { isNewcomer: true })
-    } else this.#admission.noteRefusal(file, size + RECORD_COST)
+    } else {
+      // Counted at their worst, a few streamed files would push each other out of this memory.
+      const likelySize = asset.detached ? Math.ceil(asset.size * USUAL_ENCODED_SHARE) : size
+      this.#admission.noteRefusal(file, Math.min(likelySize, size) + RECORD_COST)
+    }
   }
 
   /** Adds an asset whatever the demand for it. */

@@ -47,6 +47,19 @@ for (const bound of [{}, { maxSize: '100mb', maxKeys: 60 }]) {
   })
 }
 
+test('large scripts that each visit asks for in turn get into a small, full cache', async (t) => {
+  const scripts = ['/main.js', '/vendor.js']
+  const pages = paths.slice(0, 60)
+  const files = Object.fromEntries([
+    ...scripts.map((path) => [path, path.padEnd(maxSize)]),
+    ...pages.map((path) => [path, path.padEnd(FILE_SIZE)]),
+  ])
+  const { app, crawl } = await start(t, { maxFileSize: maxSize / 2 }, { root: fromMemory(files) })
+  for (const _ of [1, 2]) await crawl(pages)
+  for (const _ of [1, 2, 3]) await crawl(scripts, { 'accept-encoding': 'gzip' })
+  assert.equal(app.depot.stats().compressions, scripts.length)
+})
+
 test('a file that is compressed for its first request is still a newcomer', async (t) => {
   const { crawl, entries } = await start(t)
   await crawl(paths, { 'accept-encoding': 'gzip' })
