@@ -16,7 +16,6 @@ import {
   encode,
   joinChunks,
   LEVELS,
-  lengthOf,
   WORTHWHILE_RATIO,
 } from './encoders.js'
 import type { Step } from './pace.js'
@@ -132,13 +131,13 @@ export class Compressor {
     const isTakenCareOf = keeper.variants?.[encoding] !== undefined
     if (isTakenCareOf || this.#recordings.size >= MAX_RECORDINGS) return undefined
 
-    const recording = new Recording(plainStreamOf(keeper), keeper.size, encoding)
+    const limit = this.#cache.maxVariantSize
+    const recording = new Recording(plainStreamOf(keeper), keeper.size, encoding, limit)
     const running = { keeper, encoding, recording }
     this.#recordings.add(running)
     recording.result
       .then((chunks) => {
-        const fits = lengthOf(chunks) <= this.#cache.maxVariantSize
-        this.#keepQuick(keeper, encoding, fits ? joinChunks(chunks) : null)
+        this.#keepQuick(keeper, encoding, chunks && joinChunks(chunks))
         // When the first answer began, there was no variant to credit it to.
         this.countAnswer(keeper, encoding)
       })

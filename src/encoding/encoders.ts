@@ -95,13 +95,9 @@ export async function encode(
   return joinChunks(chunks)
 }
 
-export function lengthOf(chunks: Buffer[]): number {
-  return chunks.reduce((sum, chunk) => sum + chunk.length, 0)
-}
-
 /** Copies to memory of its own, so that the cache holds no more than it counts. */
 export function joinChunks(chunks: Buffer[]): Buffer {
-  const joined = Buffer.allocUnsafeSlow(lengthOf(chunks))
+  const joined = Buffer.allocUnsafeSlow(chunks.reduce((sum, chunk) => sum + chunk.length, 0))
   chunks.reduce((offset, chunk) => offset + chunk.copy(joined, offset), 0)
   return joined
 }

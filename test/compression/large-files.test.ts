@@ -6,7 +6,7 @@ import { join } from 'node:path'
 import { PassThrough, Readable } from 'node:stream'
 import { test } from 'node:test'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { brotliDecompressSync } from 'node:zlib'
+import { brotliDecompressSync, gunzipSync } from 'node:zlib'
 import { fromMemory } from '../../src/sources/index.js'
 import { assertFile } from '../support/answers.js'
 import { run } from '../support/cli.js'
@@ -76,6 +76,48 @@ test('a form that does not fit is tried once, and then made on the way out', asy
     }
     assert.equal(app.depot.stats().compressions, 1)
   }
+})
+
+/** A source of one file that hardly shrinks, and is far more than a loopback socket buffers. */
+function counting() {
+  const bytes = randomBytes(32 * MB)
+  const memory = fromMemory({ 'a.txt': bytes })
+  const state = { given: 0, reading: 0 }
+  function* pieces() {
+    state.reading++
+    try {
+      for (let at = 0; at < bytes.length; at += MB / 16) {
+        state.given += MB / 16
+        yield bytes.subarray(at, at + MB / 16)
+      }
+    } finally {
+      state.reading--
+    }
+  }
+  const open = (_path, stat) => ({ stat, stream: () => Readable.from(pieces()) })
+  return { root: { name: 'counting', stat: (path) => memory.stat(path), open }, state, bytes }
+}
+
+test('a form that does not fit is not piled up for a slow client, and ends when that leaves', async (t) => {
+  const { root, state, bytes } = counting()
+  const { begin } = await route.start(t, { root, cache: { maxFileSize: MB } })
+  const response = await begin('/a.txt', GZIP)
+  for (let before = 0; state.given > before; await sleep(300)) before = state.given
+  response.destroy()
+  await until(() => state.reading === 0)
+  assert.ok(state.given < bytes.length, 'the whole file was encoded')
+})
+
+test('nor does a slow client hold up another that shares such a form', async (t) => {
+  const text = randomBytes(12 * MB).toString('base64')
+  const { root, state } = halting(text)
+  const { begin } = await route.start(t, { root, cache: { maxFileSize: 8 * MB } })
+  const [slow, fast] = [await begin('/a.json', GZIP), await begin('/a.json', GZIP)]
+  state.letGo()
+  for (const response of [fast, slow]) {
+    assert.ok(String(gunzipSync(Buffer.concat(await response.toArray()))) === text)
+  }
+  assert.equal(state.reads, 1)
 })
 
 test('`maxFileSize: 0` keeps everything out of the cache', async (t) => {
