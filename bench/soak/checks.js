@@ -1,10 +1,7 @@
 import { MB, median, megabytes, whole } from '../support/numbers.js'
 
-// What the manual tells a user to allow beside maxSize. Newer versions keep more young objects.
-const keepsMore =
-  Number.parseInt(process.versions.node, 10) >= 24 &&
-  !/--max-semi-space-size/.test(process.env.NODE_OPTIONS ?? '')
-const HEADROOM = (keepsMore ? 450 : 350) * MB
+// What the manual tells a user to allow beside maxSize.
+const HEADROOM = 350 * MB
 // Resident memory swings with each collection, so "level" needs some slack.
 const DRIFT = 15 * MB
 
