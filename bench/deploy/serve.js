@@ -5,6 +5,8 @@ import { HOST } from '../support/http.js'
 import { announce } from '../support/process.js'
 
 const app = Fastify()
-await app.register(depot, { preset: 'spa', ...JSON.parse(process.argv[2]) })
+// The best level stands for the state that a much-visited site earns by itself.
+const compress = { effort: 'best' }
+await app.register(depot, { preset: 'spa', compress, ...JSON.parse(process.argv[2]) })
 await app.listen({ host: HOST, port: 0 })
 announce(app.server.address().port)
