@@ -1,7 +1,6 @@
 import '../types/fastify.js'
 import { fastifyDepot } from './plugin/plugin.js'
 
-export type { ListOptionsHtmlFormat, ListOptionsJsonFormat } from '../types/fastify-static.js'
 export type {
   ExtendedInformation,
   ListDir,
@@ -10,6 +9,7 @@ export type {
   ListRender,
   SentFile,
 } from './options/callbacks.js'
+export type { ListOptionsHtmlFormat, ListOptionsJsonFormat } from './options/list-formats.js'
 export type {
   FastifyDepotOptions,
   FastifyDepotOptions as FastifyStaticOptions,
