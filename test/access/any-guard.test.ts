@@ -57,7 +57,7 @@ const setUps = fc.record({
   }),
 })
 
-/** The URLs at which docs/limits.md says that a guard holds for the whole file. */
+/** The URLs at which SECURITY.md says that a guard holds for the whole file. */
 function guardableUrls(file, { cleanUrls }) {
   if (!cleanUrls || !file.endsWith('.html')) return [file]
   const isIndex = file.endsWith('/index.html')
