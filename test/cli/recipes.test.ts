@@ -10,6 +10,7 @@ import { type Answer, clientOf, decode } from '../support/client.js'
 import { dockerRecipe } from '../support/docker-recipe.js'
 import { startNginx, withoutNginx } from '../support/nginx.js'
 import { makeSite, until } from '../support/site.js'
+import { withoutSignals } from '../support/systems.js'
 
 const LOGIN = 'team:open sesame'
 const SIGNED_IN = { authorization: `Basic ${btoa(LOGIN)}`, 'accept-encoding': 'gzip' }
@@ -143,8 +144,6 @@ test('the command of docs/nginx.md stands in for its nginx', { skip: withoutNgin
     assert.deepEqual(statusesOf(await Promise.all(answers)), [413, 200])
   })
 })
-
-const withoutSignals = process.platform === 'win32' && 'Windows has no SIGTERM'
 
 test('the pod of docs/kubernetes.md serves on after SIGTERM', {
   skip: withoutSignals,

@@ -1,9 +1,9 @@
 // Reads and checks the command's own flags. Serving, --check and --explain all start here, so that
 // they cannot disagree. The flags that stand for the plugin's options are in plugin-options.ts.
 import { isIP } from 'node:net'
-import { availableParallelism } from 'node:os'
 import { toMilliseconds } from '../../options/duration.js'
 import { stemOf } from '../../plugin/routing.js'
+import { usableCores } from '../../support/cores.js'
 import type { Flags } from '../arguments.js'
 import { backendsOf } from './backends.js'
 import { healthPathOf } from './health.js'
@@ -65,7 +65,7 @@ function endpointOf(flags: Flags): Endpoint {
 
 function workerCountOf(flags: Flags): number {
   const given = flags.workers?.at(-1) ?? '1'
-  if (given === 'auto') return availableParallelism()
+  if (given === 'auto') return Math.max(1, Math.floor(usableCores()))
   if (isWholeNumber(given, 1, MAX_WORKERS)) return Number(given)
   throw new Error(`--workers must be auto or a number from 1 to ${MAX_WORKERS}, got "${given}"`)
 }
