@@ -20,7 +20,7 @@ const table = {
   },
   'clean-urls': {
     optionalValue: 'both',
-    about: 'Redirect each page to one URL, without .html; both does not',
+    about: 'Redirect /a.html to /a; with both, serve either',
   },
   'no-clean-urls': { about: 'Serve a page only under the name of its file' },
   'trailing-slash': { about: "End every page's URL in a slash" },

@@ -62,7 +62,7 @@ async function angularFault(docroot: Docroot, options: Options, base: string | u
 async function workboxFault(docroot: Docroot): Promise<string | undefined> {
   if (!(await docroot.finder.locate(ENV_PATH))) return undefined
   if (!PRECACHED_SETTINGS.test((await textAt(docroot, '/sw.js')) ?? '')) return undefined
-  return "sw.js precaches depot-env.js, so visitors keep their old settings. Add that file to Workbox's globIgnores"
+  return "sw.js precaches depot-env.js, so visitors may keep their old settings. Add that file to Workbox's globIgnores, and remove any script tag of your own for it, since only the server's works offline"
 }
 
 async function isEdited(docroot: Docroot, path: string, base: string) {
