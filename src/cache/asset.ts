@@ -32,6 +32,8 @@ export interface Asset extends Reading {
   detached?: OpenFile
   size: number
   etag: string | undefined
+  /** Whether that is the hash of its bytes alone. */
+  hasContentTag: boolean
   contentType: string
   /** Set if the stored bytes are encoded already. */
   encoding: string | undefined
@@ -74,6 +76,7 @@ export function createAsset(
     body: isWhole(read) ? read.bytes : read,
     size: bytes?.length ?? stat.size,
     etag: bytes ? tagOfContent(bytes) : tagOfStat(stat),
+    hasContentTag: bytes !== undefined,
     contentType: contentTypeOf(mediaType, !isMislabelled && charset),
     encoding,
     modified,

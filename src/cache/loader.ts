@@ -11,9 +11,10 @@ import { lanes, type Waiter } from '../support/tasks.js'
 import { type Asset, createAsset, isSvgz, MAX_ENCODED_FILE } from './asset.js'
 import type { AssetCache } from './asset-cache.js'
 import { type Digests, MAX_HASHED_SIZE } from './digests.js'
+import { MAX_LIGHT_SIZE } from './in-flight.js'
+import type { Client, Media } from './media.js'
 
 // Larger files on a disk take turns, so that a small one is not behind them all in Node's thread pool.
-const MAX_LIGHT_READ = 256 * 1024
 const MAX_HEAVY_READS = 2
 
 /** Stands in for a request where there is none, as when the cache is warmed. */
@@ -34,6 +35,7 @@ interface Parts {
   freshness: Freshness
   labelling: Labelling
   maxFileSize: number
+  media: Media
   tally: Tally
 }
 
@@ -47,9 +49,12 @@ export class AssetLoader {
     this.#parts = parts
   }
 
-  /** Nothing means that the file has gone since it was found. It may reject once `waiter` has left. */
-  get(found: FoundFile, waiter = ALWAYS_WAITING): MaybePromise<Asset | undefined> {
-    const { cache, freshness, tally, maxFileSize } = this.#parts
+  /**
+   * Nothing means that the file has gone since it was found. It may reject once `client` has left.
+   * Without a client, a file of up to `maxFileSize` always comes whole.
+   */
+  get(found: FoundFile, client?: Client): MaybePromise<Asset | undefined> {
+    const { cache, freshness, tally, maxFileSize, media } = this.#parts
     const cached = cache.get(found.file)
     // What the pipeline made of this file for another document root is not the file.
     const isPlain = cached && !('recipe' in cached) && !cached.detached
@@ -59,10 +64,12 @@ export class AssetLoader {
       cached.stat = found.stat
       return cached
     }
-    return found.stat.size > maxFileSize ? this.#load(found) : this.#share(found, waiter)
+    if (found.stat.size > maxFileSize) return this.#load(found)
+    if (client && media.needsNoBytes(found, client)) return this.#streamMedia(found)
+    return this.#share(found, client)
   }
 
-  async #share(found: FoundFile, waiter: Waiter): Promise<Asset | undefined> {
+  async #share(found: FoundFile, client: Client | undefined): Promise<Asset | undefined> {
     const { cache, freshness, tally } = this.#parts
     const { file, stat } = found
     // A load that began before this request may have missed a write that its stat cannot show.
@@ -70,21 +77,22 @@ export class AssetLoader {
     const key = `${purges} ${file}`
     const join = () => {
       const running = this.#loads.get(key)
-      running?.waiters.push(waiter)
+      running?.waiters.push(client ?? ALWAYS_WAITING)
       return running?.asset
     }
     const earlier = this.#loads.get(key) && (await join()?.catch(() => undefined))
     const shared = earlier && freshness.isCurrent(earlier, stat) ? earlier : join()
-    if (!shared) return this.#begin(key, found, [waiter])
+    if (!shared) return this.#begin(key, found, client)
     const asset = await shared
-    // The file has outgrown the cache, and each request needs to open it for itself.
-    if (asset && !Buffer.isBuffer(asset.body)) return this.#load(found)
+    // Each request needs to open a streamed file for itself.
+    if (asset && !Buffer.isBuffer(asset.body)) return this.#loadFor(found, client)
     tally[asset && cache.holds(asset) ? 'hits' : 'misses']++
     return asset
   }
 
-  #begin(key: string, found: FoundFile, waiters: Waiter[]): Promise<Asset | undefined> {
-    const load = () => this.#load(found).finally(() => this.#loads.delete(key))
+  #begin(key: string, found: FoundFile, client: Client | undefined): Promise<Asset | undefined> {
+    const waiters = [client ?? ALWAYS_WAITING]
+    const load = () => this.#loadFor(found, client).finally(() => this.#loads.delete(key))
     const loadIfWanted = async () => {
       // A busy server gets a request after its client has left, and Node takes two turns to tell.
       await endOfTurn().then(endOfTurn)
@@ -92,14 +100,27 @@ export class AssetLoader {
       this.#loads.delete(key)
       throw new Error('Nobody waits for the file any more')
     }
-    const isHeavy = found.root.isFolder && found.stat.size > MAX_LIGHT_READ
+    const isHeavy = found.root.isFolder && found.stat.size > MAX_LIGHT_SIZE
     const asset = isHeavy ? this.#inTurn(loadIfWanted) : load()
     this.#loads.set(key, { asset, waiters })
     return asset
   }
 
-  async #load({ root, path, file, stat }: FoundFile): Promise<Asset | undefined> {
-    const { cache, freshness, tally, labelling, maxFileSize } = this.#parts
+  #loadFor(found: FoundFile, client: Client | undefined): Promise<Asset | undefined> {
+    const isStreamed = client && this.#parts.media.lacksRoomFor(found)
+    return isStreamed ? this.#streamMedia(found) : this.#load(found)
+  }
+
+  async #streamMedia(found: FoundFile): Promise<Asset | undefined> {
+    const asset = await this.#parts.media.stream(found)
+    if (!asset) return this.#load(found)
+    this.#parts.tally.misses++
+    return asset
+  }
+
+  async #load(found: FoundFile): Promise<Asset | undefined> {
+    const { cache, freshness, tally, labelling, maxFileSize, media } = this.#parts
+    const { root, path, file, stat } = found
     const { purges } = cache
     const startedAt = Date.now()
     const read = await readOrOpen(root.source, path, stat, maxFileSize)
@@ -122,6 +143,7 @@ export class AssetLoader {
       return asset && this.#withTrustedTag(asset)
     }
 
+    if (purges === cache.purges) media.rememberTag(found, asset)
     // A second look at a young file mostly finds what the first did; its variants stay good.
     const cached = cache.get(file)
     if (cached && cached.etag === asset.etag && isSameVersion(cached.stat, asset.stat)) {

@@ -23,7 +23,7 @@ export type Serve = (targetIn: TargetIn, adapter: Adapter) => Promise<void>
 
 /** A request's whole way, from its target to its reply. The promise never rejects. */
 export function createServe(site: Site): Serve {
-  const { settings, docroots, compressor, deltas, tally, envScript } = site
+  const { settings, docroots, compressor, deltas, inFlight, tally, envScript } = site
   const parts = {
     ...site,
     codings: new Codings(settings.compress),
@@ -55,6 +55,7 @@ export function createServe(site: Site): Serve {
   function send(description: Description, adapter: Adapter): void {
     const { file, variantIn, bytesSavedByDelta } = description
     const status = sendFile(description, adapter)
+    inFlight.add(file.asset, adapter)
     if (file.found.root === file.docroot.kept?.root && status < 400) tally.fromReleases++
     const isFullAnswer = status === description.status && adapter.request.method !== 'HEAD'
     if (!isFullAnswer) return

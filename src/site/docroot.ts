@@ -170,9 +170,9 @@ export class Docroot {
     return andThen(verdict, (isFingerprinted) => {
       if (!isFingerprinted || !this.#writes.seemsWhole(asset)) return false
       publisher?.noticeFingerprinted(path)
-      const { body, etag, size } = asset
+      const { hasContentTag, etag, size } = asset
       const isCheap = size <= MAX_HASHED_SIZE && found.root.isFolder
-      const content = Buffer.isBuffer(body) ? etag : isCheap && this.#digests.of(asset, 'sha256')
+      const content = hasContentTag ? etag : isCheap && this.#digests.of(asset, 'sha256')
       return andThen(content, (text) =>
         fingerprints.keepsItsBytes(found.path, path, text || String(size)),
       )

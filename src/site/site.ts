@@ -1,6 +1,8 @@
 import { AssetCache, mostFilesIn } from '../cache/asset-cache.js'
 import { Digests } from '../cache/digests.js'
+import { BodiesInFlight } from '../cache/in-flight.js'
 import { AssetLoader, type Tally } from '../cache/loader.js'
+import { Media } from '../cache/media.js'
 import { RedisTier } from '../cache/redis-tier.js'
 import { WaitBudget } from '../cache/wait-budget.js'
 import { Compressor } from '../encoding/compressor.js'
@@ -40,6 +42,7 @@ export class Site {
   readonly warn: Warn
   readonly docroots: Docroots
   readonly cache: AssetCache
+  readonly inFlight: BodiesInFlight
   readonly compressor: Compressor
   readonly deltas: Deltas | undefined
   readonly turns = new Turns()
@@ -48,6 +51,7 @@ export class Site {
   readonly tally: Tally = { hits: 0, misses: 0, fromReleases: 0, deltas: 0, deltaBytesSaved: 0 }
   readonly freshness: Freshness
   readonly #productCache: AssetCache
+  readonly #media: Media
   readonly #redis: RedisTier | undefined
   readonly #checked: MaybePromise<void>
 
@@ -62,6 +66,8 @@ export class Site {
     this.#productCache = bounds.enabled
       ? this.cache
       : new AssetCache({ ...bounds, enabled: true }, cancelJobsOf)
+    this.inFlight = new BodiesInFlight(this.cache, bounds.maxSize)
+    this.#media = new Media(this.inFlight, settings, settings.compress)
     // Whoever has turned the check per request off may have a network disk.
     fs ??= bounds.check === 'request' ? localFileSystem : remoteFileSystem
 
@@ -167,6 +173,7 @@ export class Site {
         freshness,
         tally,
         maxFileSize,
+        media: this.#media,
         labelling: settings,
       }),
       sidecars: preCompressed ? new Sidecars(inspector, createSidecarCheck()) : undefined,
@@ -184,6 +191,7 @@ export class Site {
     const names = chooseRoot ? undefined : roots.map(({ name }) => name)
     const isPurged = purgeTest(path, names, preCompressed)
     for (const cache of new Set([this.cache, this.#productCache])) cache.purge(isPurged)
+    this.#media.forgetTags()
     forgetIn(sourceRoots, path, preCompressed)
     this.freshness.forgetAll()
   }
