@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os'
 import { join, resolve } from 'node:path'
 import { parseArgs } from 'node:util'
 import { coldStarts } from './scale/cold-start.js'
+import { gallery } from './scale/gallery.js'
 import { largeSites } from './scale/large-sites.js'
 import { slowDownloads } from './scale/slow-downloads.js'
 import { positiveInteger, positiveNumber } from './support/numbers.js'
@@ -12,7 +13,7 @@ import { describeSetup } from './support/report.js'
 import { baselineEntry, launch } from './throughput/launch.js'
 import { STATIC } from './throughput/servers.js'
 
-const scenarios = { sites: largeSites, slow: slowDownloads, ...coldStarts }
+const scenarios = { sites: largeSites, slow: slowDownloads, gallery, ...coldStarts }
 
 const { values: flags } = parseArgs({
   options: {

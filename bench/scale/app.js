@@ -3,8 +3,8 @@ import Fastify from 'fastify'
 import { HOST } from '../support/http.js'
 import { announce } from '../support/process.js'
 
-const { root, plugin, compress } = JSON.parse(process.argv[2])
-const app = Fastify()
+const { root, plugin, compress, http2 = false } = JSON.parse(process.argv[2])
+const app = Fastify({ http2 })
 app.get('/api', async () => ({ id: 7, name: 'An order', items: [1, 2, 3] }))
 await app.register(async (files) => {
   if (compress) await files.register(import('@fastify/compress'))

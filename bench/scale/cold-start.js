@@ -7,37 +7,24 @@ import { DIRECTUS, N8N } from '../support/builds.js'
 import { download, open } from '../support/http.js'
 import { untilQuiet } from '../support/load.js'
 import { MB, median, whole } from '../support/numbers.js'
-import { cores, cpuSecondsOf, peakMemoryOf, startServer } from '../support/process.js'
+import { cpuSecondsOf, peakMemoryOf } from '../support/process.js'
 import { table } from '../support/report.js'
 import { alternate } from '../support/rounds.js'
 import { runWrk } from '../support/wrk.js'
-import { BASELINE, STATIC, SUBJECT } from '../throughput/servers.js'
+import { entrantsOf, withApp } from './entrants.js'
 import { pages, realApp, smallFiles } from './sites.js'
 
-const APP = new URL('./app.js', import.meta.url)
 /** As many as a browser opens. */
 const CONNECTIONS = 6
 const CHECKED_FILES = 10
-const headers = { 'accept-encoding': 'gzip, deflate, br' }
+const WITH_BROTLI = { 'accept-encoding': 'gzip, deflate, br' }
+/** Since Node 22.15, the control answers these with zstd, which is quicker and larger. */
+const WITH_ZSTD = { 'accept-encoding': 'gzip, deflate, br, zstd' }
 const API_SECONDS = 5
 const VISITS_THAT_EARN = 55
 
-/** The control comes first. */
-function entrantsOf(baseline, compress = true) {
-  return [
-    { name: STATIC, plugin: STATIC, compress },
-    { name: SUBJECT, plugin: SUBJECT },
-    ...(baseline ? [{ name: BASELINE, plugin: baseline }] : []),
-  ]
-}
-
-async function withApp(entrant, { root }, use) {
-  const server = await startServer(APP, { ...entrant, root }, cores.server)
-  return use(server).finally(() => server.stop())
-}
-
 /** Asks for each file once, and compares a few of the answers with their files. */
-async function askForAll({ port }, { root, paths }) {
+async function askForAll({ port }, { root, paths, headers = WITH_BROTLI }) {
   const agent = new Agent({ keepAlive: true })
   const checkEvery = Math.ceil(paths.length / CHECKED_FILES)
   const left = paths.entries()
@@ -129,6 +116,11 @@ export const coldStarts = {
     title: 'Visits to Directus, whose main script is over `cache.maxFileSize`',
     siteIn: ({ builds }) => realApp(builds, DIRECTUS),
     passCounts: [1, 10, 40],
+  }),
+  'cold-zstd': coldStart({
+    title: 'Visits to Directus by a browser that also accepts zstd',
+    siteIn: ({ builds }) => ({ ...realApp(builds, DIRECTUS), headers: WITH_ZSTD }),
+    passCounts: [1, 3, 10],
   }),
   'cold-crawl': coldStart({
     title: 'A crawl of pages of 30 kB',

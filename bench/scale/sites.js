@@ -23,6 +23,10 @@ export function smallFiles(root, count) {
   return writeSite(root, count, '.png', () => randomBytes(SMALL_FILE_SIZE))
 }
 
+export function photos(root, count, size) {
+  return writeSite(root, count, '.jpg', () => randomBytes(size))
+}
+
 /** Each page is another stretch of Node's API reference, so that it compresses as real text does. */
 export function pages(root, count) {
   const names = readdirSync(NODE_TYPES).filter((name) => name.endsWith('.d.ts'))

@@ -1,11 +1,16 @@
 import { once } from 'node:events'
 import { get } from 'node:http'
 import { connect } from 'node:http2'
-import { brotliDecompressSync, gunzipSync } from 'node:zlib'
+import zlib from 'node:zlib'
 
 export const HOST = '127.0.0.1'
 
-const DECODERS = { identity: (bytes) => bytes, br: brotliDecompressSync, gzip: gunzipSync }
+const DECODERS = {
+  identity: (bytes) => bytes,
+  br: zlib.brotliDecompressSync,
+  gzip: zlib.gunzipSync,
+  zstd: zlib.zstdDecompressSync,
+}
 const SILENCE_MS = 20_000
 
 export const rangeHeader = ({ start, end }) => `bytes=${start}-${end - 1}`
