@@ -1,5 +1,5 @@
 // Prints the command's peak memory while it serves all of n8n's build, with and without the settings
-// of the manual's Dockerfile. A container's limit is only reported to the process, never enforced.
+// of the manual's Dockerfile. A container's limit is only imitated, never enforced.
 import { execFileSync, spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { cpSync, mkdtempSync, readdirSync, rmSync } from 'node:fs'
@@ -8,6 +8,7 @@ import { join, relative, resolve } from 'node:path'
 import { parseArgs } from 'node:util'
 import { dockerRecipe } from '../test/support/docker-recipe.ts'
 import { fetchBuild, N8N } from './support/builds.js'
+import { nodeOptionsWithin } from './support/container-limit.js'
 import { HOST } from './support/http.js'
 import { untilQuiet } from './support/load.js'
 import { MB, positiveInteger, whole } from './support/numbers.js'
@@ -39,9 +40,10 @@ const setUps = (positionals.length > 0 ? positionals : Object.keys(SET_UPS)).map
 })
 
 async function start({ args, env }) {
-  const reportLimit = `--import=data:text/javascript,process.constrainedMemory=()=>${limit}`
-  const child = spawn(process.execPath, [reportLimit, COMMAND, ...args, '--port', '0'], {
-    env: { ...process.env, ...env },
+  // The later option wins, as the Dockerfile's does over what Node would choose.
+  const NODE_OPTIONS = `${nodeOptionsWithin(limit)} ${env?.NODE_OPTIONS ?? ''}`
+  const child = spawn(process.execPath, [COMMAND, ...args, '--port', '0'], {
+    env: { ...process.env, ...env, NODE_OPTIONS },
     stdio: ['ignore', 'pipe', 'inherit'],
   })
   const exited = once(child, 'exit')

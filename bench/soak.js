@@ -4,9 +4,11 @@ import { tmpdir } from 'node:os'
 import { join } from 'node:path'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { parseArgs } from 'node:util'
+import { allowanceFor } from './soak/allowance.js'
 import { judge } from './soak/checks.js'
 import { applyLoad } from './soak/load.js'
 import { createSite } from './soak/site.js'
+import { nodeOptionsWithin } from './support/container-limit.js'
 import { MB, positiveInteger, whole } from './support/numbers.js'
 import { startServer } from './support/process.js'
 
@@ -16,16 +18,24 @@ const SETTLE_MS = 5000
 
 const { values: flags } = parseArgs({
   options: {
-    seconds: { type: 'string', default: '60' },
+    // In a shorter run, the cache and V8's heap are still filling up.
+    seconds: { type: 'string', default: '600' },
     limit: { type: 'string', default: '300' },
     missing: { type: 'string', default: '200000' },
-    'cache-mb': { type: 'string', default: '32' },
+    'cache-mb': { type: 'string' },
+    'container-mb': { type: 'string' },
   },
 })
 const seconds = positiveInteger(flags, 'seconds')
 const limit = Math.max(seconds + 5, positiveInteger(flags, 'limit'))
 const missing = positiveInteger(flags, 'missing')
-const maxSize = positiveInteger(flags, 'cache-mb') * MB
+const [maxSize, container] = ['cache-mb', 'container-mb'].map(
+  (name) => flags[name] && positiveInteger(flags, name) * MB,
+)
+const allowance = allowanceFor({ maxSize, limit: container })
+// The server inherits this.
+if (container)
+  process.env.NODE_OPTIONS = `${nodeOptionsWithin(container)} ${process.env.NODE_OPTIONS ?? ''}`
 
 /** Stops the load early if the server dies. */
 async function sampleDuringLoad(server, site) {
@@ -56,9 +66,9 @@ async function settle(server, before) {
 const root = await mkdtemp(join(tmpdir(), 'depot-soak-'))
 let server
 try {
-  const site = await createSite(root, maxSize * 10)
+  const site = await createSite(root, allowance.cache * 10)
   console.log(
-    `Node ${process.versions.node}, cache.maxSize ${maxSize / MB} MB, ` +
+    `Node ${process.versions.node}, cache.maxSize ${allowance.cache / MB} MB, ` +
       `a site of ${whole(site.files)} files and ${whole(site.bytes / MB)} MB.`,
   )
   server = await startServer(SERVE, { root, cache: { maxSize } })
@@ -66,7 +76,7 @@ try {
   const { samples, counts, faults, elapsed } = await sampleDuringLoad(server, site)
   const after = await settle(server, before)
 
-  const checks = judge({ maxSize, missing, counts, before, samples, after })
+  const checks = judge({ allowance, missing, counts, before, samples, after })
   console.log(`${whole(elapsed)} s of load.\n\n| Promise | Result | Figures |\n| --- | --- | --- |`)
   for (const { promise, held, figures } of checks) {
     console.log(`| ${promise} | ${held ? 'held' : 'FAILED'} | ${figures} |`)

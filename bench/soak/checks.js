@@ -1,7 +1,5 @@
 import { MB, median, megabytes, whole } from '../support/numbers.js'
 
-// What the manual tells a user to allow beside maxSize.
-const HEADROOM = 350 * MB
 // Resident memory swings with each collection, so "level" needs some slack.
 const DRIFT = 15 * MB
 
@@ -14,7 +12,7 @@ function rssByQuarter(samples) {
 }
 
 /** Each promise of the soak, with whether it held and the figures behind that. */
-export function judge({ maxSize, missing, counts, before, samples, after }) {
+export function judge({ allowance, missing, counts, before, samples, after }) {
   const quarters = rssByQuarter(samples)
   const peakCache = Math.max(...samples.map((sample) => sample.cache.bytes))
   const peakDescriptors = Math.max(...samples.map((sample) => sample.descriptors))
@@ -41,12 +39,12 @@ export function judge({ maxSize, missing, counts, before, samples, after }) {
     },
     {
       promise: 'The cache stays within maxSize',
-      held: peakCache <= maxSize,
+      held: peakCache <= allowance.cache,
       figures: `${megabytes(peakCache)} at most; ${whole(after.cache.hits)} hits, ${whole(after.cache.misses)} misses`,
     },
     {
-      promise: `Resident memory never passes ${megabytes(maxSize + HEADROOM)}`,
-      held: after.peakRss <= maxSize + HEADROOM,
+      promise: `Resident memory never passes ${megabytes(allowance.resident)}`,
+      held: after.peakRss <= allowance.resident,
       figures: `${megabytes(before.rss)} before, ${megabytes(after.peakRss)} at the peak`,
     },
     {
