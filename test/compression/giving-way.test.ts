@@ -6,6 +6,8 @@ import { test } from 'node:test'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { givingWay } from '../../src/encoding/pace.js'
 import { usableCores } from '../../src/support/cores.js'
+import { buildOf, inFolder } from '../support/deploys.js'
+import { until } from '../support/site.js'
 
 function reportCores(t, count) {
   const { mock } = t.mock.method(os, 'availableParallelism', () => count)
@@ -57,12 +59,33 @@ async function restAfterStep(duration) {
   return givingWay(async () => (performance.now() - ended) / (ended - began))
 }
 
-test('on one core, background work rests only while the app is busy', async (t) => {
-  reportCores(t, 1)
-  assert.ok((await restAfterStep(500)) < 2)
+/** Keeps the event loop busy until the function that it gives is called. */
+function keepBusy() {
   let spinning = setImmediate(function spin() {
     spinning = setImmediate(spin)
   })
-  t.after(() => clearImmediate(spinning))
+  return () => clearImmediate(spinning)
+}
+
+test('on one core, background work rests only while the app is busy', async (t) => {
+  reportCores(t, 1)
+  // What the start of this process has left to do would count as a busy app.
+  await sleep(200)
+  assert.ok((await restAfterStep(500)) < 2)
+  t.after(keepBusy())
   assert.ok((await restAfterStep(50)) > 3.9)
+})
+
+test('deltas that nobody has asked for yet wait out that rest too', async (t) => {
+  reportCores(t, 1)
+  const { retire, start } = await inFolder(t)
+  await retire(buildOf('one').files)
+  const stop = keepBusy()
+  await givingWay(() => sleep(1000)).finally(stop)
+  const stepEnded = performance.now()
+  // Streamed files leave nothing in the cache but their deltas.
+  const options = { deltas: undefined, cache: { maxFileSize: 1000 } }
+  const { app } = await start(buildOf('two').files, options)
+  await until(() => app.depot.stats().bytes > 0, 'a delta')
+  assert.ok(performance.now() - stepEnded > 3900)
 })

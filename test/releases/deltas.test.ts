@@ -325,6 +325,21 @@ describe('deltas', () => {
     assert.equal(sent, bytes)
   })
 
+  test("wait for a request with effort: 'quick'", async (t) => {
+    const [[oldPath, old], [path, text]] = [1, 2].map((number) => versionOf('a', number))
+    const startWith = async (effort) => {
+      const { retire, start } = await inFolder(t)
+      await retire({ [oldPath]: old }, NAMED)
+      return start({ [path]: text }, { ...STREAMED, compress: { effort } })
+    }
+    const quick = await startWith('quick')
+    // A server that starts later shows how long the work would have taken.
+    const usual = await startWith('auto')
+    await until(() => usual.app.depot.stats().bytes > 0)
+    assert.equal(quick.app.depot.stats().bytes, 0)
+    assert.equal(applyDelta(await quick.get(path, holding(old)), old), text)
+  })
+
   test('are not begun once all who waited for them have left', async (t) => {
     const { start } = await inFolder(t)
     const [a, b, c] = [...'abc'].map((name) => [1, 2].map((number) => versionOf(name, number)))
