@@ -16,6 +16,8 @@ export const MAX_ENCODED_FILE = 32 * 1024 * 1024
  * room that the collector keeps free around those.
  */
 export const RECORD_COST = 4096
+/** A larger file is heavy: reading it takes a while, and it holds far more memory than a stream. */
+export const MAX_LIGHT_SIZE = 256 * 1024
 /** Other jobs wait behind such a read, so a source that hangs must not hold it for ever. */
 export const READ_PATIENCE = 30_000
 
@@ -30,10 +32,10 @@ export interface Asset extends Reading {
    * read. Work that outlasts a request reads from this, and it needs no closing.
    */
   detached?: OpenFile
+  /** Set for a file that is only open, because its labels were known. It is read whole before it is sent. */
+  isUnread?: boolean
   size: number
   etag: string | undefined
-  /** Whether that is the hash of its bytes alone. */
-  hasContentTag: boolean
   contentType: string
   /** Set if the stored bytes are encoded already. */
   encoding: string | undefined
@@ -76,7 +78,6 @@ export function createAsset(
     body: isWhole(read) ? read.bytes : read,
     size: bytes?.length ?? stat.size,
     etag: bytes ? tagOfContent(bytes) : tagOfStat(stat),
-    hasContentTag: bytes !== undefined,
     contentType: contentTypeOf(mediaType, !isMislabelled && charset),
     encoding,
     modified,

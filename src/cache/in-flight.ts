@@ -1,9 +1,7 @@
 import { MB } from '../support/memory-limit.js'
-import type { Asset } from './asset.js'
+import { type Asset, MAX_LIGHT_SIZE } from './asset.js'
 import type { AssetCache } from './asset-cache.js'
 
-/** A download of up to this size holds little more than a stream's buffers would. */
-export const MAX_LIGHT_SIZE = 256 * 1024
 /** So that a few downloads at once do not fill the allowance of a small cache. */
 const LEAST_ALLOWANCE = 32 * MB
 
@@ -22,17 +20,19 @@ export class BodiesInFlight {
     this.#allowance = Math.max(maxSize / 2, LEAST_ALLOWANCE)
   }
 
-  get holdTooMuch(): boolean {
+  /** A cached asset may lack room too, since the cache can drop it while its client stalls. */
+  lacksRoomFor(asset: Asset): boolean {
+    if (!isCounted(asset) || this.#downloads.has(asset)) return false
     let bytes = 0
-    for (const asset of this.#downloads.keys()) {
-      if (!this.#cache.holds(asset)) bytes += asset.size
+    for (const other of this.#downloads.keys()) {
+      if (!this.#cache.holds(other)) bytes += other.size
       if (bytes > this.#allowance) return true
     }
     return false
   }
 
   add(asset: Asset, download: { whenOver(callback: () => void): void }): void {
-    if (asset.size <= MAX_LIGHT_SIZE || !Buffer.isBuffer(asset.body)) return
+    if (!isCounted(asset)) return
     this.#count(asset, 1)
     download.whenOver(() => this.#count(asset, -1))
   }
@@ -42,4 +42,8 @@ export class BodiesInFlight {
     if (count > 0) this.#downloads.set(asset, count)
     else this.#downloads.delete(asset)
   }
+}
+
+function isCounted({ size, body }: Asset): boolean {
+  return size > MAX_LIGHT_SIZE && Buffer.isBuffer(body)
 }

@@ -8,13 +8,20 @@ import { endOfTurn } from '../support/clock.js'
 import type { MaybePromise } from '../support/promises.js'
 import { Running } from '../support/running.js'
 import { lanes, type Waiter } from '../support/tasks.js'
-import { type Asset, createAsset, isSvgz, MAX_ENCODED_FILE } from './asset.js'
+import {
+  type Asset,
+  bytesOf,
+  createAsset,
+  detach,
+  isSvgz,
+  MAX_ENCODED_FILE,
+  MAX_LIGHT_SIZE,
+} from './asset.js'
 import type { AssetCache } from './asset-cache.js'
 import { type Digests, MAX_HASHED_SIZE } from './digests.js'
-import { MAX_LIGHT_SIZE } from './in-flight.js'
-import type { Client, Media } from './media.js'
+import type { KnownLabels } from './known-labels.js'
 
-// Larger files on a disk take turns, so that a small one is not behind them all in Node's thread pool.
+// Heavy files on a disk take turns, so that a small one is not behind them all in Node's thread pool.
 const MAX_HEAVY_READS = 2
 
 /** Stands in for a request where there is none, as when the cache is warmed. */
@@ -33,9 +40,9 @@ interface Parts {
   cache: AssetCache
   digests: Digests
   freshness: Freshness
+  knownLabels: KnownLabels
   labelling: Labelling
   maxFileSize: number
-  media: Media
   tally: Tally
 }
 
@@ -50,11 +57,15 @@ export class AssetLoader {
   }
 
   /**
-   * Nothing means that the file has gone since it was found. It may reject once `client` has left.
-   * Without a client, a file of up to `maxFileSize` always comes whole.
+   * Nothing means that the file has gone since it was found. It may reject once `waiter` has left.
+   * With `mayBeUnread`, the caller likely needs no bytes, and calls `readIn` if it does.
    */
-  get(found: FoundFile, client?: Client): MaybePromise<Asset | undefined> {
-    const { cache, freshness, tally, maxFileSize, media } = this.#parts
+  get(
+    found: FoundFile,
+    waiter = ALWAYS_WAITING,
+    mayBeUnread = false,
+  ): MaybePromise<Asset | undefined> {
+    const { cache, freshness, tally, maxFileSize, knownLabels } = this.#parts
     const cached = cache.get(found.file)
     // What the pipeline made of this file for another document root is not the file.
     const isPlain = cached && !('recipe' in cached) && !cached.detached
@@ -65,11 +76,26 @@ export class AssetLoader {
       return cached
     }
     if (found.stat.size > maxFileSize) return this.#load(found)
-    if (client && media.needsNoBytes(found, client)) return this.#streamMedia(found)
-    return this.#share(found, client)
+    if (mayBeUnread && knownLabels.has(found)) return this.#leaveUnread(found, waiter)
+    return this.#share(found, waiter)
   }
 
-  async #share(found: FoundFile, client: Client | undefined): Promise<Asset | undefined> {
+  /** Gives an unread asset's version whole. It goes the usual way, so that the cache sees the demand. */
+  async readIn(unread: Asset, found: FoundFile, waiter: Waiter): Promise<Asset> {
+    const current = detach(await this.get(found, waiter))
+    if (current && current.etag === unread.etag) return current
+    // The file has been replaced since, but its open version is the one that was described.
+    return { ...unread, body: await bytesOf(unread), isUnread: false }
+  }
+
+  async #leaveUnread(found: FoundFile, waiter: Waiter): Promise<Asset | undefined> {
+    const asset = await this.#parts.knownLabels.unreadAssetOf(found)
+    if (!asset) return this.#share(found, waiter)
+    this.#parts.tally.misses++
+    return asset
+  }
+
+  async #share(found: FoundFile, waiter: Waiter): Promise<Asset | undefined> {
     const { cache, freshness, tally } = this.#parts
     const { file, stat } = found
     // A load that began before this request may have missed a write that its stat cannot show.
@@ -77,22 +103,21 @@ export class AssetLoader {
     const key = `${purges} ${file}`
     const join = () => {
       const running = this.#loads.get(key)
-      running?.waiters.push(client ?? ALWAYS_WAITING)
+      running?.waiters.push(waiter)
       return running?.asset
     }
     const earlier = this.#loads.get(key) && (await join()?.catch(() => undefined))
     const shared = earlier && freshness.isCurrent(earlier, stat) ? earlier : join()
-    if (!shared) return this.#begin(key, found, client)
+    if (!shared) return this.#begin(key, found, [waiter])
     const asset = await shared
-    // Each request needs to open a streamed file for itself.
-    if (asset && !Buffer.isBuffer(asset.body)) return this.#loadFor(found, client)
+    // The file has outgrown the cache, and each request needs to open it for itself.
+    if (asset && !Buffer.isBuffer(asset.body)) return this.#load(found)
     tally[asset && cache.holds(asset) ? 'hits' : 'misses']++
     return asset
   }
 
-  #begin(key: string, found: FoundFile, client: Client | undefined): Promise<Asset | undefined> {
-    const waiters = [client ?? ALWAYS_WAITING]
-    const load = () => this.#loadFor(found, client).finally(() => this.#loads.delete(key))
+  #begin(key: string, found: FoundFile, waiters: Waiter[]): Promise<Asset | undefined> {
+    const load = () => this.#load(found).finally(() => this.#loads.delete(key))
     const loadIfWanted = async () => {
       // A busy server gets a request after its client has left, and Node takes two turns to tell.
       await endOfTurn().then(endOfTurn)
@@ -106,20 +131,8 @@ export class AssetLoader {
     return asset
   }
 
-  #loadFor(found: FoundFile, client: Client | undefined): Promise<Asset | undefined> {
-    const isStreamed = client && this.#parts.media.lacksRoomFor(found)
-    return isStreamed ? this.#streamMedia(found) : this.#load(found)
-  }
-
-  async #streamMedia(found: FoundFile): Promise<Asset | undefined> {
-    const asset = await this.#parts.media.stream(found)
-    if (!asset) return this.#load(found)
-    this.#parts.tally.misses++
-    return asset
-  }
-
   async #load(found: FoundFile): Promise<Asset | undefined> {
-    const { cache, freshness, tally, labelling, maxFileSize, media } = this.#parts
+    const { cache, freshness, tally, labelling, maxFileSize, knownLabels } = this.#parts
     const { root, path, file, stat } = found
     const { purges } = cache
     const startedAt = Date.now()
@@ -143,7 +156,7 @@ export class AssetLoader {
       return asset && this.#withTrustedTag(asset)
     }
 
-    if (purges === cache.purges) media.rememberTag(found, asset)
+    if (purges === cache.purges) knownLabels.remember(found, asset)
     // A second look at a young file mostly finds what the first did; its variants stay good.
     const cached = cache.get(file)
     if (cached && cached.etag === asset.etag && isSameVersion(cached.stat, asset.stat)) {

@@ -57,9 +57,9 @@ export class Compressor {
   }
 
   /** Whether this asset's variants may be cached. Any other is compressed on its way out. */
-  keeps({ body, detached, size, isPrivate }: Asset): boolean {
+  keeps({ body, detached, size, isPrivate, isUnread }: Asset): boolean {
     if (!this.#options.isCacheOn || isPrivate) return false
-    if (Buffer.isBuffer(body)) return true
+    if (Buffer.isBuffer(body) || isUnread) return true
     return detached !== undefined && size <= MOST_SHRINKAGE * this.#cache.maxVariantSize
   }
 

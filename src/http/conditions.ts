@@ -39,7 +39,7 @@ function matchesStrongly(list: string, etag: string | undefined): boolean {
 }
 
 /** RFC 9110 13.1.2 */
-export function matchesWeakly(list: string, etag: string | undefined): boolean {
+function matchesWeakly(list: string, etag: string | undefined): boolean {
   if (list === '*' || list === etag) return true
   const opaque = etag?.replace(/^W\//, '')
   return (list.match(TAGS) ?? [list]).some((tag) => tag.replace(/^W\//, '') === opaque)

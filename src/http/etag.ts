@@ -1,12 +1,7 @@
 import { createHash } from 'node:crypto'
 
 export function tagOfContent(content: Buffer | string): string {
-  return tagOfDigest(createHash('sha256').update(content).digest('hex'))
-}
-
-/** The tag of the content that has this SHA-256 digest, which is given in hex. */
-export function tagOfDigest(digest: string): string {
-  return `"${Buffer.from(digest, 'hex').toString('base64url').slice(0, 27)}"`
+  return `"${createHash('sha256').update(content).digest('base64url').slice(0, 27)}"`
 }
 
 export function tagOfSizeAndTime(size: number, mtimeMs: number): string {

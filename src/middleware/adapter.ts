@@ -41,6 +41,8 @@ export class NodeAdapter implements Adapter {
   readonly head: Head
   readonly encoders: Encoders
   readonly appHeadersWin = true
+  /** There are no hooks to show a body to. */
+  readonly canSwapBody = true
   readonly #res: ServerResponse
   readonly #next: Next | undefined
   readonly #policy: Policy

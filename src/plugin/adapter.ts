@@ -77,6 +77,11 @@ export class FastifyAdapter implements Adapter {
     return hasTrailer(this.#reply)
   }
 
+  /** Only our own routes end with our hook. A trailer's function gets the payload after that. */
+  get canSwapBody(): boolean {
+    return this.#isOwnRoute && !this.hasTrailer
+  }
+
   /**
    * A handler that calls `sendFile` knows its file. On our own route, only `rewrite` and `beforeSend` do,
    * so a header that was there before they ran has come from a hook that sets it on every answer.
@@ -106,7 +111,7 @@ export class FastifyAdapter implements Adapter {
     if (this.isTaken) return
     const reply = this.#reply
     const { request } = this
-    const { body } = response
+    const { body, shownBody } = response
     this.#claim.writeHead(response)
     // The app's not-found handler may belong to a scope above ours, where our hooks do not run.
     const isOutOfScope = !this.#isOwnRoute && request.is404
@@ -120,9 +125,11 @@ export class FastifyAdapter implements Adapter {
     if (body instanceof Readable) {
       body.once('error', (error) => reply.raw.headersSent && reply.raw.destroy(error))
     }
-    this.#claim.send(payloadOf(response, hooksGetBody, this.hasTrailer))
+    const shown = shownBody ? { ...response, body: shownBody } : response
+    this.#claim.send(payloadOf(shown, hooksGetBody, this.hasTrailer), shownBody && body)
     // So that `app.close()` does not cut the download off.
-    if (hooksGetBody && Buffer.isBuffer(body)) this.#mount.downloads.track(reply, body.length)
+    if (hooksGetBody && Buffer.isBuffer(shown.body))
+      this.#mount.downloads.track(reply, shown.body.length)
   }
 
   /** Lets the app's compression encode a body under another ETag, or keeps it away from the body. */

@@ -49,7 +49,8 @@ export const finishBody: onSendHookHandler = (request, reply, payload, done) => 
     }
     return done(null, null)
   }
-  const encoding = recordOf(request)?.claim?.encodeAs
-  if (encoding) compress(reply, payload, encoding, done as Parameters<typeof compress>[3])
-  else done(null, payload)
+  const claim = recordOf(request)?.claim
+  const body = claim ? claim.bodyAfterHooks(payload) : payload
+  if (claim?.encodeAs) compress(reply, body, claim.encodeAs, done as Parameters<typeof compress>[3])
+  else done(null, body)
 }

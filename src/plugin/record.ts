@@ -11,6 +11,8 @@ import type { Mount } from './mount.js'
 export interface Claim {
   encodeAs: Encoding | undefined
   applyLateHeaders(): void
+  /** What is to go out, given what the app's hooks have made of our payload. */
+  bodyAfterHooks(payload: unknown): unknown
   /** Whether another send has to be dropped, because it would race ours. If so, it logs that. */
   barsSend(payload: unknown): boolean
   withdraw(): void

@@ -22,6 +22,7 @@ export class ReplyClaim implements Claim {
   encodeAs: Encoding | undefined
   /** The user's headers, which our onSend hook applies so that they win over those of earlier hooks. */
   #lateHeaders: Headers | undefined
+  #swap: { payload: unknown; replacement: unknown } | undefined
   readonly #reply: FastifyReply
   readonly #head: Head
   readonly #record: FastifyRecord
@@ -77,11 +78,20 @@ export class ReplyClaim implements Claim {
     this.#lateHeaders = lateHeaders
   }
 
-  send(payload: unknown): void {
+  /** If the app's hooks leave `payload` as it is, any `replacement` goes out in its place. */
+  send(payload: unknown, replacement?: unknown): void {
+    if (replacement) this.#swap = { payload, replacement }
     // The app's handler may still throw, and Fastify does not run our onError hook for every error.
     this.#isWatching = this.#isInAppHandler
     this.#isNextSendOurs = true
     this.#reply.send(payload)
+  }
+
+  bodyAfterHooks(payload: unknown): unknown {
+    const swap = this.#swap
+    // The claim lasts as long as the download, and must not keep the payload alive.
+    this.#swap = undefined
+    return swap && swap.payload === payload ? swap.replacement : payload
   }
 
   applyLateHeaders(): void {

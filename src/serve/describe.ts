@@ -94,6 +94,9 @@ export async function describe(
     const judged = decide({ status, ...answerIn(planned) }, adapter.request).status
     return judged !== 304 && judged !== 412
   }
+  if (file.asset.isUnread && isBodyWanted() && !isPlainHead(planned, adapter)) {
+    file.asset = await file.docroot.loader.readIn(file.asset, file.found, adapter)
+  }
   const { coding, variant } = await encode(parts, file, planned, isBodyWanted, adapter)
   const isUnfinished = variant !== undefined && variant.size === undefined
   const { policy, representation, tagIfEncoded } = answerIn(coding)
@@ -121,6 +124,11 @@ export async function describe(
     tagIfEncoded,
     isRepeatable: !hasCallbacks && !isUnfinished && !own.date && !adapter.hasClientLeft,
   }
+}
+
+/** Any other HEAD needs the bytes: to learn their encoded length, or to show them to the app's compression. */
+function isPlainHead({ encoding }: Coding, { request, encoders }: Adapter): boolean {
+  return request.method === 'HEAD' && !encoding && !encoders.app
 }
 
 /**

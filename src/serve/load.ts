@@ -52,7 +52,7 @@ export async function load(
     const { isPerRequest } = product.recipe
     asset = isPerRequest ? await docroot.pipeline?.render(claimed, product, demand) : product
   } else if (product || !claimed) {
-    const stored = docroot.loader.get(found, adapter)
+    const stored = docroot.loader.get(found, adapter, mayNeedNoBody(adapter))
     asset = isThenable(stored) ? await stored : stored
   }
 
@@ -81,6 +81,13 @@ export async function load(
     file.isFingerprinted = context.dependsOn(question, await question(context))
   }
   return file
+}
+
+/** An answer that announces a trailer cannot be a 304. */
+function mayNeedNoBody(adapter: Adapter): boolean {
+  const { method, headers } = adapter.request
+  const isConditional = 'if-none-match' in headers || 'if-modified-since' in headers
+  return method === 'HEAD' || (isConditional && !adapter.hasTrailer)
 }
 
 function callerFor(adapter: Adapter): CallForRequest {

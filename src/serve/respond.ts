@@ -14,8 +14,12 @@ const DECIDED_HEADERS = FILE_HEADERS.filter((name) => name !== 'accept-ranges')
 // Node throws if an HTTP/1 304 announces a trailer, and Fastify has no way to drop one whose name is unknown.
 const allowsTrailer = ({ status }: Answer) => status !== 304
 
-/** Gives the status. */
-export function sendFile(description: Description, adapter: Adapter): number {
+/** Gives the status. `shownToHooks` is the same answer from memory, if this one is streamed in its place. */
+export function sendFile(
+  description: Description,
+  adapter: Adapter,
+  shownToHooks?: Description,
+): number {
   const { head, request, hasTrailer } = adapter
   const announcesTrailer = hasTrailer && request.headers[':method'] === undefined
   const decision = decide(description, request, announcesTrailer ? allowsTrailer : undefined)
@@ -47,6 +51,9 @@ export function sendFile(description: Description, adapter: Adapter): number {
     headers,
     lateHeaders: lateHeadersOf(description, headers, head.appHeaders),
     body: hasBody ? sliceOf(description, decision, isHead, adapter) : undefined,
+    shownBody: hasBody
+      ? shownToHooks && sliceOf(shownToHooks, decision, isHead, adapter)
+      : undefined,
     file: description.file.found.file,
     encodeAs: isHead ? undefined : encodeAs,
     tagIfEncoded: hasBody && status !== 206 ? description.tagIfEncoded : undefined,

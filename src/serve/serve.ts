@@ -11,6 +11,7 @@ import { withDictionaries } from './deltas.js'
 import { type Description, describe } from './describe.js'
 import { asksForEnvScript, resolveEnvScript } from './env-script.js'
 import { fallBack } from './fallbacks.js'
+import { fromDisk } from './from-disk.js'
 import { list } from './listing.js'
 import { load } from './load.js'
 import { PreparedAnswers } from './prepared.js'
@@ -52,9 +53,16 @@ export function createServe(site: Site): Serve {
     else if (outcome.kind === 'miss') await sendMiss(outcome, settings.errorPages, adapter)
   }
 
-  function send(description: Description, adapter: Adapter): void {
+  /** Once slow downloads hold too much memory, further ones are streamed. */
+  async function sendSparingMemory(description: Description, adapter: Adapter): Promise<void> {
+    const streamed = await fromDisk(description, adapter)
+    if (streamed) send(streamed, adapter, description)
+    else send(description, adapter)
+  }
+
+  function send(description: Description, adapter: Adapter, shownToHooks?: Description): void {
     const { file, variantIn, bytesSavedByDelta } = description
-    const status = sendFile(description, adapter)
+    const status = sendFile(description, adapter, shownToHooks)
     inFlight.add(file.asset, adapter)
     if (file.found.root === file.docroot.kept?.root && status < 400) tally.fromReleases++
     const isFullAnswer = status === description.status && adapter.request.method !== 'HEAD'
@@ -81,7 +89,10 @@ export function createServe(site: Site): Serve {
       }
       if (!description || adapter.isTaken) return
       const offered = deltas ? withDictionaries(description, adapter, sharesDeltas) : description
-      send(isThenable(offered) ? await offered : offered, adapter)
+      description = isThenable(offered) ? await offered : offered
+      const lacksRoom = inFlight.lacksRoomFor(description.file.asset) && adapter.canSwapBody
+      if (lacksRoom) await sendSparingMemory(description, adapter)
+      else send(description, adapter)
     } catch (thrown) {
       // An error, too, waits for the caller to return.
       await endOfTurn()

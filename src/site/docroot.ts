@@ -170,9 +170,10 @@ export class Docroot {
     return andThen(verdict, (isFingerprinted) => {
       if (!isFingerprinted || !this.#writes.seemsWhole(asset)) return false
       publisher?.noticeFingerprinted(path)
-      const { hasContentTag, etag, size } = asset
+      const { body, isUnread, etag, size } = asset
       const isCheap = size <= MAX_HASHED_SIZE && found.root.isFolder
-      const content = hasContentTag ? etag : isCheap && this.#digests.of(asset, 'sha256')
+      const content =
+        Buffer.isBuffer(body) || isUnread ? etag : isCheap && this.#digests.of(asset, 'sha256')
       return andThen(content, (text) =>
         fingerprints.keepsItsBytes(found.path, path, text || String(size)),
       )

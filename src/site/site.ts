@@ -1,8 +1,8 @@
 import { AssetCache, mostFilesIn } from '../cache/asset-cache.js'
 import { Digests } from '../cache/digests.js'
 import { BodiesInFlight } from '../cache/in-flight.js'
+import { KnownLabels } from '../cache/known-labels.js'
 import { AssetLoader, type Tally } from '../cache/loader.js'
-import { Media } from '../cache/media.js'
 import { RedisTier } from '../cache/redis-tier.js'
 import { WaitBudget } from '../cache/wait-budget.js'
 import { Compressor } from '../encoding/compressor.js'
@@ -51,7 +51,7 @@ export class Site {
   readonly tally: Tally = { hits: 0, misses: 0, fromReleases: 0, deltas: 0, deltaBytesSaved: 0 }
   readonly freshness: Freshness
   readonly #productCache: AssetCache
-  readonly #media: Media
+  readonly #knownLabels: KnownLabels
   readonly #redis: RedisTier | undefined
   readonly #checked: MaybePromise<void>
 
@@ -67,7 +67,7 @@ export class Site {
       ? this.cache
       : new AssetCache({ ...bounds, enabled: true }, cancelJobsOf)
     this.inFlight = new BodiesInFlight(this.cache, bounds.maxSize)
-    this.#media = new Media(this.inFlight, settings, settings.compress)
+    this.#knownLabels = new KnownLabels(settings)
     // Whoever has turned the check per request off may have a network disk.
     fs ??= bounds.check === 'request' ? localFileSystem : remoteFileSystem
 
@@ -173,7 +173,7 @@ export class Site {
         freshness,
         tally,
         maxFileSize,
-        media: this.#media,
+        knownLabels: this.#knownLabels,
         labelling: settings,
       }),
       sidecars: preCompressed ? new Sidecars(inspector, createSidecarCheck()) : undefined,
@@ -191,7 +191,7 @@ export class Site {
     const names = chooseRoot ? undefined : roots.map(({ name }) => name)
     const isPurged = purgeTest(path, names, preCompressed)
     for (const cache of new Set([this.cache, this.#productCache])) cache.purge(isPurged)
-    this.#media.forgetTags()
+    this.#knownLabels.forgetAll()
     forgetIn(sourceRoots, path, preCompressed)
     this.freshness.forgetAll()
   }

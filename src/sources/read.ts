@@ -37,6 +37,18 @@ async function openVersion(source: Source, path: string, seen: Stat) {
   return ArrayBuffer.isView(opened) ? inMemory(opened, seen) : opened
 }
 
+/** Nothing if the file has gone, or has another version by now. */
+export async function openSameVersion(
+  source: Source,
+  path: string,
+  stat: Stat,
+): Promise<OpenFile | undefined> {
+  const file = await openVersion(source, path, stat)
+  if (!file || isSameVersion(file.stat, stat)) return file
+  await close(file)
+  return undefined
+}
+
 async function readOnce(source: Source, path: string, seen: Stat, limit: number) {
   const startedAt = Date.now()
   const file = await openVersion(source, path, seen)
@@ -53,12 +65,12 @@ async function readOnce(source: Source, path: string, seen: Stat, limit: number)
 /** One version of a file, which holds nothing open between reads. A read of another version fails. */
 export function reopening(source: Source, path: string, stat: Stat): OpenFile {
   async function* chunks(start: number, end: number) {
-    const file = await openVersion(source, path, stat)
+    const file = await openSameVersion(source, path, stat)
+    if (!file) throw new errors.FST_DEPOT_FILE_CHANGED()
     try {
-      if (!file || !isSameVersion(file.stat, stat)) throw new errors.FST_DEPOT_FILE_CHANGED()
       yield* file.stream(start, end)
     } finally {
-      if (file) await close(file)
+      await close(file)
     }
   }
   return { stat, stream: (start, end) => Readable.from(chunks(start, end), { objectMode: false }) }
