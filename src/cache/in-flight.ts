@@ -20,13 +20,15 @@ export class BodiesInFlight {
     this.#allowance = Math.max(maxSize / 2, LEAST_ALLOWANCE)
   }
 
-  /** A cached asset may lack room too, since the cache can drop it while its client stalls. */
   lacksRoomFor(asset: Asset): boolean {
     if (!isCounted(asset) || this.#downloads.has(asset)) return false
+    // A cached asset adds nothing unless the cache drops it while its client stalls. So it gets more
+    // room, and popular files stay in memory when the others are streamed.
+    const allowance = this.#cache.holds(asset) ? 2 * this.#allowance : this.#allowance
     let bytes = 0
     for (const other of this.#downloads.keys()) {
       if (!this.#cache.holds(other)) bytes += other.size
-      if (bytes > this.#allowance) return true
+      if (bytes > allowance) return true
     }
     return false
   }

@@ -77,9 +77,12 @@ export class FastifyAdapter implements Adapter {
     return hasTrailer(this.#reply)
   }
 
-  /** Only our own routes end with our hook. A trailer's function gets the payload after that. */
+  /**
+   * Only our own routes end with our hook, and a trailer's function gets the payload even after that.
+   * Fastify's `handlerTimeout` would cut a slow stream off, though it lets a Buffer finish.
+   */
   get canSwapBody(): boolean {
-    return this.#isOwnRoute && !this.hasTrailer
+    return this.#isOwnRoute && !this.hasTrailer && !this.request.routeOptions.handlerTimeout
   }
 
   /**

@@ -173,15 +173,29 @@ for (const entry of [route, middleware]) {
   })
 }
 
-test('downloads of cached files do not count, until those leave the cache', async (t) => {
+test('cached files count once they have left the cache, and are the last to be streamed', async (t) => {
   const options = { cache: { maxSize: '60mb', maxFileSize: '16mb' } }
-  const files = withVideos({ 'next.mp4': video })
+  const files = withVideos({ 'rare.mp4': video, 'popular.mp4': video })
   const { get, stall, purge, isStreamed } = await start(t, { files, options })
-  for (const name of [...videos, ...videos]) await get(`/${name}`)
-  await stall([...videos, ...videos])
-  assert.equal(await isStreamed('next.mp4'), false)
-  await purge()
-  assert.equal(await isStreamed('next.mp4'), true)
+  async function stallCachedAndPurge() {
+    for (const name of [...videos, ...videos]) await get(`/${name}`)
+    await stall(videos)
+    await purge()
+    for (const _ of [1, 2]) await get('/popular.mp4')
+    // This takes the share of files that were asked for once, so the rare one is passed over.
+    await get(`/${videos[0]}`)
+    return [await isStreamed('rare.mp4'), await isStreamed('popular.mp4')]
+  }
+  assert.deepEqual(await stallCachedAndPurge(), [true, false])
+  assert.deepEqual(await stallCachedAndPurge(), [true, true])
+})
+
+test("a slow download outlasts Fastify's handlerTimeout, though others hold too much", async (t) => {
+  const setup = { fastify: { handlerTimeout: 2000 } }
+  const { stall } = await start(t, { files: withVideos({ 'next.mp4': video }), setup })
+  const downloads = await stall([...videos, 'next.mp4'])
+  await sleep(2100)
+  assertFile(await finish(downloads.at(-1)), video)
 })
 
 test('what a template has made is never streamed from its source', async (t) => {
