@@ -9,11 +9,18 @@ import { MB, median, whole } from '../support/numbers.js'
 import { cpuSecondsOf, peakMemoryOf } from '../support/process.js'
 import { table } from '../support/report.js'
 import { alternate } from '../support/rounds.js'
+import { SUBJECT } from '../throughput/servers.js'
 import { entrantsOf, withApp } from './entrants.js'
 import { photos } from './sites.js'
 
 const PHOTOS = 300
 const PHOTO_SIZE = 3 * MB
+/** What the manual advises for such a site. */
+const STREAMING = {
+  name: `${SUBJECT}, \`maxFileSize: '256kb'\``,
+  plugin: SUBJECT,
+  options: { cache: { maxFileSize: '256kb' } },
+}
 
 /** The processor time of a first download of each photo, and of a revalidation of each. */
 async function browse({ port, pid }, { paths }) {
@@ -57,7 +64,7 @@ async function peakWithStalledClients({ port, pid }, { paths }) {
 
 export async function gallery({ scratch, rounds, baseline }) {
   const site = photos(scratch, PHOTOS, PHOTO_SIZE)
-  const entrants = entrantsOf(baseline)
+  const entrants = [...entrantsOf(baseline), STREAMING]
   const runs = await alternate(entrants, rounds, async (entrant) => ({
     ...(await withApp(entrant, site, (server) => browse(server, site))),
     peak: await withApp({ ...entrant, http2: true }, site, (server) =>

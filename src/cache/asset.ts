@@ -32,7 +32,7 @@ export interface Asset extends Reading {
    * read. Work that outlasts a request reads from this, and it needs no closing.
    */
   detached?: OpenFile
-  /** Set for a file that is only open, because its labels were known. It is read whole before it is sent. */
+  /** Set for a file that would be read whole, but is only open since no body is expected to go out. */
   isUnread?: boolean
   size: number
   etag: string | undefined

@@ -2,24 +2,16 @@ import { tagOfContent } from '../http/etag.js'
 import type { Labelling } from '../http/media-types.js'
 import type { FoundFile } from '../lookup/found.js'
 import type { Freshness } from '../lookup/freshness.js'
-import { close, headOf, isWhole, readOrOpen, reopening } from '../sources/read.js'
+import { close, headOf, isWhole, openSameVersion, readOrOpen, reopening } from '../sources/read.js'
 import { isSameVersion, isSettled } from '../sources/version.js'
 import { endOfTurn } from '../support/clock.js'
 import type { MaybePromise } from '../support/promises.js'
 import { Running } from '../support/running.js'
 import { lanes, type Waiter } from '../support/tasks.js'
-import {
-  type Asset,
-  bytesOf,
-  createAsset,
-  detach,
-  isSvgz,
-  MAX_ENCODED_FILE,
-  MAX_LIGHT_SIZE,
-} from './asset.js'
+import { type Asset, createAsset, isSvgz, MAX_ENCODED_FILE, MAX_LIGHT_SIZE } from './asset.js'
 import type { AssetCache } from './asset-cache.js'
 import { type Digests, MAX_HASHED_SIZE } from './digests.js'
-import type { KnownLabels } from './known-labels.js'
+import type { FileLabels, KnownLabels } from './known-labels.js'
 
 // Heavy files on a disk take turns, so that a small one is not behind them all in Node's thread pool.
 const MAX_HEAVY_READS = 2
@@ -58,12 +50,12 @@ export class AssetLoader {
 
   /**
    * Nothing means that the file has gone since it was found. It may reject once `waiter` has left.
-   * With `mayBeUnread`, the caller likely needs no bytes, and calls `readIn` if it does.
+   * The asset may be unread if `expectsNoBody` says so of the labels that the file is known to have.
    */
   get(
     found: FoundFile,
     waiter = ALWAYS_WAITING,
-    mayBeUnread = false,
+    expectsNoBody?: (labels: FileLabels) => boolean,
   ): MaybePromise<Asset | undefined> {
     const { cache, freshness, tally, maxFileSize, knownLabels } = this.#parts
     const cached = cache.get(found.file)
@@ -76,23 +68,21 @@ export class AssetLoader {
       return cached
     }
     if (found.stat.size > maxFileSize) return this.#load(found)
-    if (mayBeUnread && knownLabels.has(found)) return this.#leaveUnread(found, waiter)
+    const labels = knownLabels.of(found)
+    if (labels && expectsNoBody?.(labels)) return this.#leaveUnread(found, labels, waiter)
     return this.#share(found, waiter)
   }
 
-  /** Gives an unread asset's version whole. It goes the usual way, so that the cache sees the demand. */
-  async readIn(unread: Asset, found: FoundFile, waiter: Waiter): Promise<Asset> {
-    const current = detach(await this.get(found, waiter))
-    if (current && current.etag === unread.etag) return current
-    // The file has been replaced since, but its open version is the one that was described.
-    return { ...unread, body: await bytesOf(unread), isUnread: false }
-  }
-
-  async #leaveUnread(found: FoundFile, waiter: Waiter): Promise<Asset | undefined> {
-    const asset = await this.#parts.knownLabels.unreadAssetOf(found)
-    if (!asset) return this.#share(found, waiter)
-    this.#parts.tally.misses++
-    return asset
+  async #leaveUnread(
+    found: FoundFile,
+    labels: FileLabels,
+    waiter: Waiter,
+  ): Promise<Asset | undefined> {
+    const { labelling, tally } = this.#parts
+    const opened = await openSameVersion(found.root.source, found.path, found.stat)
+    if (!opened) return this.#share(found, waiter)
+    tally.misses++
+    return { ...createAsset(found.file, opened, labelling), ...labels, isUnread: true }
   }
 
   async #share(found: FoundFile, waiter: Waiter): Promise<Asset | undefined> {

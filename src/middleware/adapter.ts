@@ -41,8 +41,7 @@ export class NodeAdapter implements Adapter {
   readonly head: Head
   readonly encoders: Encoders
   readonly appHeadersWin = true
-  /** There are no hooks to show a body to. */
-  readonly canSwapBody = true
+  readonly canReplaceBody = true
   readonly #res: ServerResponse
   readonly #next: Next | undefined
   readonly #policy: Policy
@@ -99,8 +98,10 @@ export class NodeAdapter implements Adapter {
     whenOver(this.request.raw, this.#res, callback)
   }
 
-  write({ status, headers, lateHeaders, body, encodeAs, tagIfEncoded }: Response): void {
+  write(response: Response): void {
     if (this.isTaken) return
+    const { status, headers, lateHeaders, encodeAs, tagIfEncoded } = response
+    const body = response.replacement ?? response.body
     this.#hasDecided = true
     if (this.#cameLate && status === 404) return void this.#giveUp(undefined, {})
     const res = this.#res

@@ -81,7 +81,7 @@ export class FastifyAdapter implements Adapter {
    * Only our own routes end with our hook, and a trailer's function gets the payload even after that.
    * Fastify's `handlerTimeout` would cut a slow stream off, though it lets a Buffer finish.
    */
-  get canSwapBody(): boolean {
+  get canReplaceBody(): boolean {
     return this.#isOwnRoute && !this.hasTrailer && !this.request.routeOptions.handlerTimeout
   }
 
@@ -114,7 +114,7 @@ export class FastifyAdapter implements Adapter {
     if (this.isTaken) return
     const reply = this.#reply
     const { request } = this
-    const { body, shownBody } = response
+    const { body, replacement } = response
     this.#claim.writeHead(response)
     // The app's not-found handler may belong to a scope above ours, where our hooks do not run.
     const isOutOfScope = !this.#isOwnRoute && request.is404
@@ -125,14 +125,13 @@ export class FastifyAdapter implements Adapter {
     const hooksGetBody = request.method !== 'HEAD' || (this.#isOwnRoute && this.encoders.app)
     if (this.encoders.app) this.#steerAppCompression(response, hooksGetBody)
     // Without an error, HTTP/2 would end the stream as if the body were whole.
-    if (body instanceof Readable) {
-      body.once('error', (error) => reply.raw.headersSent && reply.raw.destroy(error))
+    const stream = replacement ?? body
+    if (stream instanceof Readable) {
+      stream.once('error', (error) => reply.raw.headersSent && reply.raw.destroy(error))
     }
-    const shown = shownBody ? { ...response, body: shownBody } : response
-    this.#claim.send(payloadOf(shown, hooksGetBody, this.hasTrailer), shownBody && body)
+    this.#claim.send(payloadOf(response, hooksGetBody, this.hasTrailer), replacement)
     // So that `app.close()` does not cut the download off.
-    if (hooksGetBody && Buffer.isBuffer(shown.body))
-      this.#mount.downloads.track(reply, shown.body.length)
+    if (hooksGetBody && Buffer.isBuffer(body)) this.#mount.downloads.track(reply, body.length)
   }
 
   /** Lets the app's compression encode a body under another ETag, or keeps it away from the body. */

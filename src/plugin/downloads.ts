@@ -1,3 +1,4 @@
+import type { ServerResponse } from 'node:http'
 import { Socket } from 'node:net'
 import type { FastifyInstance, FastifyReply } from 'fastify'
 import { spareFromIdleSweep } from '../support/node-http-workarounds.js'
@@ -13,7 +14,15 @@ export class Downloads {
   constructor(fastify: FastifyInstance) {
     if (fastify.initialConfig.forceCloseConnections === true) return
     fastify.addHook('preClose', (done) => {
-      for (const { request, raw } of this.#running) spareFromIdleSweep(request.raw.socket, raw)
+      const lastOnSocket = new Map<Socket, ServerResponse>()
+      for (const { request, raw } of this.#running) {
+        spareFromIdleSweep(request.raw.socket, raw)
+        lastOnSocket.set(request.raw.socket, raw)
+      }
+      // A body that is streamed after all ends after the sweep, and would leave its connection open.
+      for (const [socket, response] of lastOnSocket) {
+        if (!response.writableEnded) response.once('finish', () => socket.destroySoon())
+      }
       done()
     })
   }

@@ -91,7 +91,10 @@ export class ReplyClaim implements Claim {
     const swap = this.#swap
     // The claim lasts as long as the download, and must not keep the payload alive.
     this.#swap = undefined
-    return swap && swap.payload === payload ? swap.replacement : payload
+    if (!swap || swap.payload !== payload || !Buffer.isBuffer(payload)) return payload
+    // A hook may have changed the length or added a trailer, and Fastify settles both by the Buffer.
+    const isLengthStated = Number(this.#reply.getHeader('content-length')) === payload.length
+    return isLengthStated ? swap.replacement : payload
   }
 
   applyLateHeaders(): void {

@@ -56,8 +56,8 @@ export interface Response {
   lateHeaders?: Headers | undefined
   /** A HEAD request may get one too, so that the app's compression sees what GET would. */
   body: Buffer | string | Readable | undefined
-  /** The same bytes in the form that hooks expect, where `body` is a stream only to spare memory. */
-  shownBody?: Response['body']
+  /** The same bytes from the disk. They go out in place of `body`, once the app's hooks have seen that. */
+  replacement?: Response['body']
   /** The full name of the file that the body is of. */
   file?: string
   /** The encoding that the body is to get on its way out. */
@@ -104,8 +104,8 @@ export interface Adapter {
   readonly hasClientLeft: boolean
   /** Whether the app sends a trailer, which only a body without a length can have. */
   readonly hasTrailer: boolean
-  /** Whether it can show `shownBody` to all of the app's hooks, and then send `body`. */
-  readonly canSwapBody: boolean
+  /** Whether it can send a response's `replacement`. */
+  readonly canReplaceBody: boolean
 
   /** Whether a header that the app has set beforehand is meant for this one file, and not for all. */
   isHeaderOfThisFile(name: string): boolean

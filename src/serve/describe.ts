@@ -1,3 +1,4 @@
+import { bytesOf } from '../cache/asset.js'
 import { decide, type Sendable } from '../http/answer.js'
 import { cachePolicy, type Policy, type PolicyFacts } from '../http/cache-control.js'
 import type { Encoding } from '../http/encodings.js'
@@ -95,7 +96,7 @@ export async function describe(
     return judged !== 304 && judged !== 412
   }
   if (file.asset.isUnread && isBodyWanted() && !isPlainHead(planned, adapter)) {
-    file.asset = await file.docroot.loader.readIn(file.asset, file.found, adapter)
+    file.asset = { ...file.asset, body: await bytesOf(file.asset), isUnread: false }
   }
   const { coding, variant } = await encode(parts, file, planned, isBodyWanted, adapter)
   const isUnfinished = variant !== undefined && variant.size === undefined

@@ -1,7 +1,9 @@
 import { posix } from 'node:path'
 import type { Asset } from '../cache/asset.js'
+import type { FileLabels } from '../cache/known-labels.js'
 import type { WaitBudget } from '../cache/wait-budget.js'
 import { toInertBase, withHashOf } from '../http/hashed-names.js'
+import { isCompressible } from '../http/media-types.js'
 import { encodeUrlPath, splitUrl } from '../http/url.js'
 import { type FoundFile, publicPathOf } from '../lookup/found.js'
 import type { CallForRequest } from '../pipeline/document.js'
@@ -52,7 +54,7 @@ export async function load(
     const { isPerRequest } = product.recipe
     asset = isPerRequest ? await docroot.pipeline?.render(claimed, product, demand) : product
   } else if (product || !claimed) {
-    const stored = docroot.loader.get(found, adapter, mayNeedNoBody(adapter))
+    const stored = docroot.loader.get(found, adapter, expectsNoBody.bind(undefined, adapter))
     asset = isThenable(stored) ? await stored : stored
   }
 
@@ -83,11 +85,21 @@ export async function load(
   return file
 }
 
-/** An answer that announces a trailer cannot be a 304. */
-function mayNeedNoBody(adapter: Adapter): boolean {
+/**
+ * A guess, since the user's headers can still change the validators and the status. If it is wrong,
+ * `describe` reads the file, but outside the cache and its queue.
+ */
+function expectsNoBody(adapter: Adapter, { etag, lastModified, contentType }: FileLabels): boolean {
   const { method, headers } = adapter.request
-  const isConditional = 'if-none-match' in headers || 'if-modified-since' in headers
-  return method === 'HEAD' || (isConditional && !adapter.hasTrailer)
+  const mayBeEncoded = adapter.encoders.app || isCompressible(contentType, [])
+  if (method === 'HEAD' && !mayBeEncoded) return true
+  // An answer that announces a trailer cannot be a 304.
+  if (adapter.hasTrailer) return false
+  const tags = headers['if-none-match']
+  if (tags === undefined)
+    return lastModified !== undefined && headers['if-modified-since'] === lastModified
+  // The tag of an encoded form only adds to the plain one, before the closing quote.
+  return etag !== undefined && tags.includes(etag.slice(0, -1))
 }
 
 function callerFor(adapter: Adapter): CallForRequest {

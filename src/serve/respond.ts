@@ -14,11 +14,11 @@ const DECIDED_HEADERS = FILE_HEADERS.filter((name) => name !== 'accept-ranges')
 // Node throws if an HTTP/1 304 announces a trailer, and Fastify has no way to drop one whose name is unknown.
 const allowsTrailer = ({ status }: Answer) => status !== 304
 
-/** Gives the status. `shownToHooks` is the same answer from memory, if this one is streamed in its place. */
+/** Gives the status. `streamed` is the same answer from the disk, if that is to go out in its place. */
 export function sendFile(
   description: Description,
   adapter: Adapter,
-  shownToHooks?: Description,
+  streamed?: Description,
 ): number {
   const { head, request, hasTrailer } = adapter
   const announcesTrailer = hasTrailer && request.headers[':method'] === undefined
@@ -45,15 +45,14 @@ export function sendFile(
   if (vary) headers.vary = vary
 
   adapter.record.sent = description.file.found
-  adapter.record.description = description
+  // The record lasts as long as the download.
+  adapter.record.description = streamed ?? description
   adapter.write({
     status,
     headers,
     lateHeaders: lateHeadersOf(description, headers, head.appHeaders),
     body: hasBody ? sliceOf(description, decision, isHead, adapter) : undefined,
-    shownBody: hasBody
-      ? shownToHooks && sliceOf(shownToHooks, decision, isHead, adapter)
-      : undefined,
+    replacement: hasBody && streamed ? sliceOf(streamed, decision, isHead, adapter) : undefined,
     file: description.file.found.file,
     encodeAs: isHead ? undefined : encodeAs,
     tagIfEncoded: hasBody && status !== 206 ? description.tagIfEncoded : undefined,

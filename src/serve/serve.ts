@@ -53,17 +53,10 @@ export function createServe(site: Site): Serve {
     else if (outcome.kind === 'miss') await sendMiss(outcome, settings.errorPages, adapter)
   }
 
-  /** Once slow downloads hold too much memory, further ones are streamed. */
-  async function sendSparingMemory(description: Description, adapter: Adapter): Promise<void> {
-    const streamed = await fromDisk(description, adapter)
-    if (streamed) send(streamed, adapter, description)
-    else send(description, adapter)
-  }
-
-  function send(description: Description, adapter: Adapter, shownToHooks?: Description): void {
+  function send(description: Description, adapter: Adapter, streamed?: Description): void {
     const { file, variantIn, bytesSavedByDelta } = description
-    const status = sendFile(description, adapter, shownToHooks)
-    inFlight.add(file.asset, adapter)
+    const status = sendFile(description, adapter, streamed)
+    if (!streamed) inFlight.add(file.asset, adapter)
     if (file.found.root === file.docroot.kept?.root && status < 400) tally.fromReleases++
     const isFullAnswer = status === description.status && adapter.request.method !== 'HEAD'
     if (!isFullAnswer) return
@@ -90,9 +83,9 @@ export function createServe(site: Site): Serve {
       if (!description || adapter.isTaken) return
       const offered = deltas ? withDictionaries(description, adapter, sharesDeltas) : description
       description = isThenable(offered) ? await offered : offered
-      const lacksRoom = inFlight.lacksRoomFor(description.file.asset) && adapter.canSwapBody
-      if (lacksRoom) await sendSparingMemory(description, adapter)
-      else send(description, adapter)
+      // Once slow downloads hold too much memory, further ones are streamed.
+      const lacksRoom = inFlight.lacksRoomFor(description.file.asset) && adapter.canReplaceBody
+      send(description, adapter, lacksRoom ? await fromDisk(description, adapter) : undefined)
     } catch (thrown) {
       // An error, too, waits for the caller to return.
       await endOfTurn()

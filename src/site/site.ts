@@ -51,7 +51,7 @@ export class Site {
   readonly tally: Tally = { hits: 0, misses: 0, fromReleases: 0, deltas: 0, deltaBytesSaved: 0 }
   readonly freshness: Freshness
   readonly #productCache: AssetCache
-  readonly #knownLabels: KnownLabels
+  readonly #knownLabels = new KnownLabels()
   readonly #redis: RedisTier | undefined
   readonly #checked: MaybePromise<void>
 
@@ -67,7 +67,6 @@ export class Site {
       ? this.cache
       : new AssetCache({ ...bounds, enabled: true }, cancelJobsOf)
     this.inFlight = new BodiesInFlight(this.cache, bounds.maxSize)
-    this.#knownLabels = new KnownLabels(settings)
     // Whoever has turned the check per request off may have a network disk.
     fs ??= bounds.check === 'request' ? localFileSystem : remoteFileSystem
 

@@ -1,13 +1,14 @@
 // Files of more than 256 kB, on a site that has more of them than the cache can hold.
 import assert from 'node:assert/strict'
 import { randomBytes } from 'node:crypto'
-import fs, { renameSync, statSync, utimesSync, writeFileSync } from 'node:fs'
+import fs, { statSync, utimesSync, writeFileSync } from 'node:fs'
+import { Agent } from 'node:http'
 import { join } from 'node:path'
 import { test } from 'node:test'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { gzipSync } from 'node:zlib'
 import { assertFile } from '../support/answers.js'
-import { finish } from '../support/client.js'
+import { begin, finish } from '../support/client.js'
 import { entryPoints, middleware, route, sendFile } from '../support/entry-points.js'
 import { makeSite, until } from '../support/site.js'
 
@@ -130,18 +131,22 @@ test('requests that hold an outdated ETag bring a file into the cache', async (t
   assert.deepEqual([await ask(), await ask(), await ask()], [photo.length, photo.length, 0])
 })
 
-test('a file that is replaced before it is read goes out with the bytes of its ETag', async (t) => {
-  let replace = () => {}
-  const options = { setHeaders: () => replace() }
-  const { get, root } = await start(t, { options })
+test('a request with an outdated ETag is like any other, however its file then changes', async (t) => {
+  let rewrite = () => {}
+  const { get, root } = await start(t, { options: { setHeaders: () => rewrite() } })
+  await get('/photo.jpg')
+  rewrite = () => writeFileSync(join(root, 'photo.jpg'), randomBytes(photo.length))
+  assertFile(await get('/photo.jpg', { 'if-none-match': '"old"' }), photo)
+})
+
+test('a status that allows no 304 gets the bytes, and a hook gets them as a Buffer', async (t) => {
+  const before = (app) =>
+    app.addHook('onSend', async (_request, _reply, payload) => assert.ok(Buffer.isBuffer(payload)))
+  const after = (app) =>
+    app.get('/gone', (_request, reply) => reply.code(404).sendFile('photo.jpg'))
+  const { get } = await start(t, { setup: { before, after } })
   const { etag } = (await get('/photo.jpg')).headers
-  replace = () => {
-    writeFileSync(join(root, 'draft'), randomBytes(photo.length))
-    renameSync(join(root, 'draft'), join(root, 'photo.jpg'))
-  }
-  const answer = await get('/photo.jpg', { 'if-none-match': '"old"' })
-  assertFile(answer, photo)
-  assert.equal(answer.headers.etag, etag)
+  assertFile(await get('/gone', { 'if-none-match': etag }), photo, 404)
 })
 
 test('a hashed photo stays immutable though it is not read', async (t) => {
@@ -196,6 +201,42 @@ test("a slow download outlasts Fastify's handlerTimeout, though others hold too 
   const downloads = await stall([...videos, 'next.mp4'])
   await sleep(2100)
   assertFile(await finish(downloads.at(-1)), video)
+})
+
+test('a hook may still add a trailer, or leave the length for Fastify to set', async (t) => {
+  const actions = {
+    trailer: (reply) => reply.trailer('x-length', async (_reply, body) => String(body.length)),
+    wrong: (reply) => reply.header('content-length', '5'),
+    none: (reply) => reply.removeHeader('content-length'),
+  }
+  const before = (app) =>
+    app.addHook('onSend', async (request, reply) => void actions[request.query.act]?.(reply))
+  const { port, get, stall } = await start(t, { files: withVideos(), setup: { before } })
+  await stall(videos)
+  const download = await begin(port, '/photo.jpg?act=trailer')
+  assertFile(await finish(download), photo)
+  assert.equal(download.trailers['x-length'], String(photo.length))
+  for (const act of ['wrong', 'none']) {
+    const answer = await get(`/photo.jpg?act=${act}`)
+    assertFile(answer, photo)
+    assert.equal(answer.headers['content-length'], String(photo.length))
+  }
+})
+
+test('closing waits for a streamed download, but not for its idle connection', async (t) => {
+  const agent = new Agent({ keepAlive: true })
+  t.after(() => agent.destroy())
+  const setup = { fastify: { forceCloseConnections: 'idle' } }
+  const site = await start(t, { files: withVideos({ 'next.mp4': video }), setup })
+  const stalled = await site.stall(videos)
+  const download = await begin(site.port, '/next.mp4', { agent, timeout: 0 })
+  let isClosed = false
+  site.close().then(() => {
+    isClosed = true
+  })
+  await until(() => !site.server.listening)
+  for (const each of [download, ...stalled]) assertFile(await finish(each), video)
+  await until(() => isClosed, 'the close', 10_000)
 })
 
 test('what a template has made is never streamed from its source', async (t) => {
