@@ -6,7 +6,8 @@ import type { KeptFile } from './format.js'
 
 /**
  * Chromium spends some milliseconds on each dictionary. In a release of more files than this, one
- * under that size saves less time than it costs.
+ * under that size saves less time than it costs. On n8n, deltas for every chunk halved the bytes but
+ * were slower than none, and limits from 8 to 32 kB could not be told apart.
  */
 const CROWD = 32
 const MIN_SIZE_IN_CROWD = 16 * 1024

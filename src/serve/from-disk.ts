@@ -6,6 +6,9 @@ import type { Description } from './describe.js'
 /**
  * The same answer with its body streamed from the disk, so that the download keeps no bytes alive.
  * Nothing if the disk does not hold those very bytes, or if no body goes out.
+ *
+ * The file has been read whole all the same, because hooks are promised a Buffer for any file of up
+ * to `maxFileSize`. The stream replaces that Buffer only after the last of them.
  */
 export async function fromDisk(
   description: Description,
