@@ -47,7 +47,8 @@ async function start(t, { entry = route, files = {}, options = {}, setup = {} })
     },
     async stall(names) {
       const downloads = []
-      for (const name of names) downloads.push(await site.begin(`/${name}`))
+      // These are silent on purpose, for however long the test takes.
+      for (const name of names) downloads.push(await begin(site.port, `/${name}`, { timeout: 0 }))
       return downloads
     },
   }
